@@ -1,0 +1,1 @@
+"""Name a sound, and rtsep keeps it or removes it, live."""

@@ -1,0 +1,1 @@
+"""Windows, bands and Numba kernels: mathematics with no I/O and no policy."""

@@ -1,0 +1,1 @@
+"""The real-time engine: a scene, its parameters and its state."""

@@ -1,0 +1,1 @@
+"""Methods that need the whole file, a reference or two channels."""

@@ -1,0 +1,1 @@
+"""Finding example recordings by keyword."""

@@ -1,0 +1,1 @@
+"""Learning models from examples, and tuning them through the engine."""

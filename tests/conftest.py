@@ -1,0 +1,29 @@
+"""Fixtures that every test may use."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
+
+
+def require(available, reason):
+    """Skip a test whose outside parts are missing, except in CI, where it must run."""
+    if not available:
+        (pytest.fail if os.environ.get("RTSEP_REQUIRE_ALL_TESTS") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    require(CORPUS.is_dir(), "needs the corpus of recordings beside the checkout")
+    return CORPUS
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path_factory, monkeypatch):
+    """Keep every test away from the user's models, downloads and network."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("RTSEP_HOME", str(home))
+    monkeypatch.setenv("RTSEP_OFFLINE", "1")
+    return home
