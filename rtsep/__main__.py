@@ -1,0 +1,8 @@
+"""`python -m rtsep` is the `rtsep` command."""
+
+import sys
+
+from rtsep.cli.app import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,51 @@
+"""The `rtsep` command: its subcommands, and one line for every error."""
+
+from typing import Annotated
+
+import typer
+
+from rtsep.cli.console import notice
+from rtsep.errors import RtsepError
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,  # Plain help: loading rich would double the time it takes.
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Name a sound, and rtsep keeps it or removes it, live. Start with `rtsep demo`."""
+    if version:
+        from importlib import metadata
+
+        print(f"rtsep {metadata.version('rtsep')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status: 1 for bad input, 2 for bad usage."""
+    try:
+        return app(arguments, prog_name="rtsep", standalone_mode=False) or 0
+    except RtsepError as error:
+        return _fail(error, 1)
+    except typer.TyperException as error:
+        return _fail(error.format_message(), 2)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)
+    except MemoryError:
+        return _fail("there is not enough memory", 1)
+
+
+def _fail(reason: object, status: int) -> int:
+    notice(f"rtsep: {reason}")
+    return status

@@ -1,0 +1,129 @@
+"""Options that several commands share, and the flags that come from the parameter tables."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtsep.engine.parameters import (
+    MAX_LATENCY_MS,
+    MIN_LATENCY_MS,
+    PARAMETERS,
+    SOURCE_PARAMETERS,
+    Parameter,
+)
+from rtsep.errors import RtsepError
+
+
+def _names(flag: str, purpose: str) -> Any:
+    return typer.Option(flag, metavar="SOUND", help=f"{purpose} Repeat it for more.")
+
+
+def _checked_latency(latency_ms: float | None) -> float | None:
+    if latency_ms is not None and not MIN_LATENCY_MS <= latency_ms <= MAX_LATENCY_MS:
+        raise RtsepError(
+            f"--latency must be from {MIN_LATENCY_MS:g} to {MAX_LATENCY_MS:g} ms, "
+            f"not {latency_ms:g}"
+        )
+    return latency_ms
+
+
+Sources = Annotated[
+    list[str] | None, _names("--source", "Name a sound: a model's name, a .rtsep file or a word.")
+]
+Keep = Annotated[list[str] | None, _names("--keep", "Keep this sound and silence all the rest.")]
+Remove = Annotated[list[str] | None, _names("--remove", "Silence this sound.")]
+NoBackground = Annotated[
+    bool, typer.Option("--no-background", help="The named sounds are all that there is.")
+]
+LibraryFolder = Annotated[
+    Path | None, typer.Option("--library", metavar="DIR", help="Look for models here first.")
+]
+Latency = Annotated[
+    float | None,
+    typer.Option(
+        "--latency",
+        metavar="MS",
+        callback=_checked_latency,
+        help=f"The most delay that the engine may add, {MIN_LATENCY_MS:g} to {MAX_LATENCY_MS:g}.",
+    ),
+]
+Offline = Annotated[
+    bool, typer.Option("--offline", envvar="RTSEP_OFFLINE", help="Never use the network.")
+]
+
+
+@dataclass(frozen=True)
+class Controls:
+    """The checked values of the control flags that were given, and of no others."""
+
+    parameters: dict[str, float] = field(default_factory=dict)
+    sources: dict[str, dict[str, float]] = field(default_factory=dict)
+
+
+def with_control_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's keyword `controls: Controls` with one flag per row of the tables."""
+    signature = inspect.signature(command)
+    own = [entry for entry in signature.parameters.values() if entry.name != "controls"]
+    flags = [*map(_source_flag, SOURCE_PARAMETERS.values()), *map(_flag, PARAMETERS.values())]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        command(**arguments, controls=_controls(given))
+
+    run.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {entry.name: entry.annotation for entry in own + flags}
+    return run
+
+
+def _flag(row: Parameter) -> inspect.Parameter:
+    if row.kind == "toggle":
+        return _keyword(row, bool | None, None, row.help)
+    if row.kind == "choice":
+        choices = f"{', '.join(row.choices)}; default {row.choices[int(row.default)]}"
+        return _keyword(row, str | None, "NAME", f"{row.help} ({choices})")
+    return _keyword(row, float | None, row.unit.upper() or "N", f"{row.help} ({_range(row)})")
+
+
+def _source_flag(row: Parameter) -> inspect.Parameter:
+    if row.kind == "toggle":
+        return _keyword(row, list[str] | None, "SOUND", row.help)
+    return _keyword(row, list[str] | None, "SOUND=N", f"{row.help} ({row.unit}, {_range(row)})")
+
+
+def _range(row: Parameter) -> str:
+    return f"{row.minimum:g} to {row.maximum:g}; default {row.default:g}"
+
+
+def _keyword(row: Parameter, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
+    option = typer.Option(f"--{row.name.replace('_', '-')}", metavar=metavar, help=text)
+    return inspect.Parameter(
+        row.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )
+
+
+def _controls(given: dict[str, Any]) -> Controls:
+    controls = Controls()
+    for name, row in PARAMETERS.items():
+        if given[name] is not None:
+            controls.parameters[name] = row.check(given[name])
+    for name, row in SOURCE_PARAMETERS.items():
+        for entry in given[name] or ():
+            source, value = (entry, 1.0) if row.kind == "toggle" else _assignment(name, entry)
+            controls.sources.setdefault(source, {})[name] = row.check(value)
+    return controls
+
+
+def _assignment(flag: str, entry: str) -> tuple[str, float]:
+    source, _, number = entry.rpartition("=")
+    try:
+        if source:
+            return source, float(number)
+    except ValueError:
+        pass
+    raise RtsepError(f"--{flag} takes a sound and a number, such as dog=0.5, not {entry!r}")
