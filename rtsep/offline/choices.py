@@ -15,6 +15,11 @@ class Recipe(StrEnum):
     DISCRIMINATIVE = "discriminative"
 
 
+class Ranking(StrEnum):
+    TEMPORAL = "temporal"
+    FEATURES = "features"
+
+
 class Penalty(StrEnum):
     NONE = "none"
     BLOCK = "block"
