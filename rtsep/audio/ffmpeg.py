@@ -1,5 +1,7 @@
 """Decoding through FFmpeg's libraries: M4A, MP3, the sound of a video, and pipes."""
 
+import itertools
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import BinaryIO
@@ -7,26 +9,86 @@ from typing import BinaryIO
 import av
 import numpy as np
 
+from rtsep.audio.samples import integer_format
 from rtsep.errors import RtsepError
+
+_LOSSLESS_CODECS = ("alac", "ape", "flac", "wavpack", "pcm_alaw", "pcm_mulaw")
 
 
 class FfmpegDecoder:
-    def __init__(self, file: BinaryIO, resources: ExitStack) -> None:
+    def __init__(self, file: BinaryIO, resources: ExitStack, ignore_length: bool) -> None:
+        # With only this descriptor allowed, a playlist posing as audio can open nothing else.
+        options = {"fd": str(file.fileno()), "protocol_whitelist": "fd"}
+        if ignore_length:
+            options["ignore_length"] = "1"
+        if not file.seekable():
+            options["analyzeduration"] = "100000"  # Microseconds to wait before the first block.
         try:
-            self._container = resources.enter_context(av.open(file, "r", metadata_errors="ignore"))
+            self._container = resources.enter_context(
+                av.open("fd:", container_options=options, metadata_errors="ignore")
+            )
         except av.FFmpegError as error:
-            raise RtsepError("it is not audio in any known format") from error
-        if not self._container.streams.audio:
-            raise RtsepError("it has no sound")
-        self._stream = self._container.streams.audio[0]
-        self.samplerate: int = self._stream.rate
-        self.channels: int = self._stream.channels
-        self.frames: int | None = None
-        self.sample_format = "FLOAT"
+            raise RtsepError("it is not audio in a known format, or it is damaged") from error
+        self._stream = _main_sound(self._container)
         self.warnings: list[str] = []
+        self._damaged_packets = 0
+        self._decoded = self._decode()
+        self._first = list(itertools.islice(self._decoded, 1))
+        # Headers can be wrong about both (HE-AAC), so the first decoded frame decides.
+        shape = self._first[0] if self._first else self._stream.codec_context
+        self._layout = shape.layout
+        self.samplerate: int = shape.sample_rate
+        self.channels: int = shape.layout.nb_channels
+        if not (self.samplerate and self.channels) or (self._damaged_packets and not self._first):
+            raise RtsepError("it is damaged: none of it can be decoded")
+        seconds = (self._container.duration or 0) / av.time_base
+        self.frames: int | None = round(seconds * self.samplerate) if seconds > 0 else None
+        self.sample_format = _sample_format(self._stream.codec_context)
 
     def chunks(self, size: int) -> Iterator[np.ndarray]:
-        converter = av.AudioResampler("flt")
-        for frame in self._container.decode(self._stream):
-            for converted in converter.resample(frame):
-                yield converted.to_ndarray().reshape(-1, self.channels)
+        # Joined recordings can change shape midway; each stretch is converted to the first's.
+        for _, stretch in itertools.groupby(itertools.chain(self._first, self._decoded), _shape):
+            converter = av.AudioResampler("flt", self._layout, self.samplerate)
+            try:
+                for frame in itertools.chain(stretch, [None]):
+                    for converted in converter.resample(frame):
+                        yield converted.to_ndarray().reshape(-1, self.channels)
+            except av.FFmpegError as error:
+                raise RtsepError(f"it cannot be decoded ({error.strerror})") from error
+        if self._damaged_packets:
+            self.warnings.append(f"it is damaged: {self._damaged_packets} packet(s) were left out")
+
+    def _decode(self) -> Iterator[av.AudioFrame]:
+        try:
+            for packet in self._container.demux(self._stream):
+                try:
+                    yield from self._stream.decode(packet)
+                except av.FFmpegError:
+                    self._damaged_packets += 1
+        except av.InvalidDataError:
+            self.warnings.append("it is damaged: only the part before the damage was read")
+        except av.FFmpegError as error:
+            raise RtsepError(error.strerror) from error
+
+
+def _main_sound(container: av.container.InputContainer) -> av.AudioStream:
+    if not container.streams.audio:
+        raise RtsepError("it has no sound")
+    decodable = [stream for stream in container.streams.audio if stream.codec_context]
+    if not decodable:
+        raise RtsepError("its sound is in an encoding that neither libsndfile nor FFmpeg knows")
+    return max(decodable, key=lambda sound: av.stream.Disposition.default in sound.disposition)
+
+
+def _shape(frame: av.AudioFrame) -> tuple[str, str, int]:
+    return frame.format.name, frame.layout.name, frame.sample_rate
+
+
+def _sample_format(codec: av.AudioCodecContext) -> str:
+    if pcm := re.match(r"pcm_([suf])(\d+)", codec.name):
+        if pcm[1] == "f":
+            return "DOUBLE" if pcm[2] == "64" else "FLOAT"
+        return integer_format(int(pcm[2]))
+    if codec.name in _LOSSLESS_CODECS and codec.format and codec.format.name.startswith("s"):
+        return integer_format(min(codec.format.bits, 24))
+    return "FLOAT"

@@ -1,14 +1,19 @@
 """Finding the recordings in a folder, among the strays that folders collect."""
 
 import os
+import re
 from pathlib import Path
-
-from rtsep.errors import RtsepError
 
 _SOUND = "aac ac3 adts aif aifc aiff amr ape au bwf caf eac3 flac m4a m4b mka mp2 mp3 oga ogg"
 _MORE_SOUND = "oggflac opus rf64 snd spx w64 wav wave weba wma wv"
 _VIDEO = "3g2 3gp avi flv m2ts m4v mkv mov mp4 mpeg mpg mts ogv webm wmv"
 AUDIO_SUFFIXES = frozenset(f".{name}" for name in f"{_SOUND} {_MORE_SOUND} {_VIDEO}".split())
+
+_AUDIO_START = re.compile(
+    rb"(RIFF|RIFX|RF64)....WAVE|FORM....AIF[FC]|fLaC|OggS|caff\x00|#!AMR|ID3[\x02-\x04]"
+    rb"|\xff[\xe2\xe3\xf1-\xf3\xf9-\xfb]|....ftyp(M4A|mp4|iso|3gp|qt)|\x1a\x45\xdf\xa3",
+    re.DOTALL,
+)
 
 
 def find_audio_files(folder: Path | str) -> list[Path]:
@@ -17,16 +22,30 @@ def find_audio_files(folder: Path | str) -> list[Path]:
 
 
 def visible_files(folder: Path | str) -> list[Path]:
-    found = []
-    for parent, folders, names in os.walk(folder, onerror=_refuse):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [Path(parent, name) for name in names if not name.startswith(".")]
-    return sorted(path for path in found if path.is_file())
+    """Every file under `folder`, and every folder that cannot be listed: reading it says why."""
+    found: list[Path] = []
+    visited = set()
+    for parent, folders, names in os.walk(
+        folder, onerror=lambda error: found.append(Path(error.filename)), followlinks=True
+    ):
+        if (real := Path(parent).resolve()) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        visible = [name for name in folders if not name.startswith(".")]
+        # Real folders first, so that a recording is listed under its own path and not a link's.
+        folders[:] = sorted(visible, key=lambda name: (Path(parent, name).is_symlink(), name))
+        files = [Path(parent, name) for name in names if not name.startswith(".")]
+        found += [path for path in files if path.is_file() or not path.exists()]
+    return sorted(found)
 
 
 def looks_like_audio(path: Path) -> bool:
-    return path.suffix.lower() in AUDIO_SUFFIXES
-
-
-def _refuse(error: OSError) -> None:
-    raise RtsepError(f"cannot read {error.filename}: {error.strerror}") from error
+    """Judge by the extension, then by the first bytes. What cannot be opened may be audio."""
+    if path.suffix.lower() in AUDIO_SUFFIXES:
+        return True
+    try:
+        with path.open("rb") as file:
+            return _AUDIO_START.match(file.read(12)) is not None
+    except OSError:
+        return True

@@ -3,12 +3,13 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from io import FileIO
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from rtsep.audio.decoders import Decoder, open_decoder, open_stream_decoder
+from rtsep.audio.decoders import open_decoder
 from rtsep.errors import RtsepError
 
 BLOCK_FRAMES = 32_768
@@ -26,11 +27,8 @@ class AudioReader:
         self.name = "standard input" if path is None else str(path)
         with ExitStack() as resources:
             try:
-                self._decoder: Decoder = (
-                    open_stream_decoder(sys.stdin.buffer, resources)
-                    if path is None
-                    else open_decoder(Path(path), resources)
-                )
+                file = FileIO(sys.stdin.fileno(), closefd=False) if path is None else FileIO(path)
+                self._decoder = open_decoder(resources.enter_context(file), resources)
             except (OSError, RtsepError) as error:
                 raise self._unreadable(error) from error
             self._resources = resources.pop_all()

@@ -8,15 +8,17 @@ from typing import BinaryIO
 
 import numpy as np
 
+from rtsep.audio.riff import UNKNOWN_SIZE
 from rtsep.audio.samples import SAMPLE_BITS, is_integer, quantise
 
-UNKNOWN_SIZE = 0xFFFF_FFFF
 LARGEST_RIFF_SIZE = UNKNOWN_SIZE - 1
 _INTEGER_TAG, _FLOAT_TAG = 1, 3
 
 
 class WavEncoder:
-    def __init__(self, file: BinaryIO, samplerate: int, channels: int, sample_format: str) -> None:
+    def __init__(
+        self, file: BinaryIO, samplerate: int, channels: int, sample_format: str, comment: str
+    ) -> None:
         self._file = file
         self._integer = is_integer(sample_format)
         self._bits = SAMPLE_BITS[sample_format]
@@ -30,6 +32,7 @@ class WavEncoder:
             self._frame_bytes,
             self._bits,
         ) + (b"" if self._integer else bytes(2))
+        self._tags = _comment_chunk(comment) if comment else b""
         self._data_bytes = 0
         self._start = file.tell() if file.seekable() else None
         self._header_bytes = file.write(self._header(b"RIFF", UNKNOWN_SIZE, UNKNOWN_SIZE))
@@ -66,8 +69,14 @@ class WavEncoder:
             struct.pack("<4sI4s", magic, riff_size, b"WAVE")
             + (sizes or room_for_long_sizes)
             + _chunk(b"fmt ", self._format)
+            + self._tags
             + struct.pack("<4sI", b"data", data_size)
         )
+
+
+def _comment_chunk(comment: str) -> bytes:
+    text = comment.encode()
+    return _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", text + bytes(2 - len(text) % 2)))
 
 
 def _chunk(name: bytes, content: bytes) -> bytes:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -16,6 +16,7 @@ from rtsep.errors import RtsepError
 
 CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".ogg": "OGG", ".mp3": "MP3"}
 MP3_SAMPLERATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
+_FULL_SCALE = 1 + 1e-5  # The engine's rounding on a full-scale input is not clipping.
 
 
 class AudioWriter:
@@ -26,19 +27,25 @@ class AudioWriter:
     """
 
     def __init__(
-        self, path: Path | str | None, samplerate: int, channels: int, sample_format: str = "FLOAT"
+        self,
+        path: Path | str | None,
+        samplerate: int,
+        channels: int,
+        sample_format: str = "FLOAT",
+        comment: str = "",
     ) -> None:
         self.path = None if path is None else Path(path)
-        self.samplerate, self.channels, self.sample_format = samplerate, channels, sample_format
+        self.name = "standard output" if path is None else str(path)
         self.clipped_samples = 0
         self.peak = 0.0
+        self._channels = channels
+        self._encoding = (samplerate, channels, sample_format, comment)
         self._container = "WAV" if self.path is None else container_for(self.path)
         self._clips = self._container != "WAV" or is_integer(sample_format)
+        self._finished = False
         if self._container == "MP3" and (samplerate not in MP3_SAMPLERATES or channels > 2):
-            raise RtsepError(
-                f"cannot write {path}: MP3 cannot hold {channels} channel(s) at {samplerate} Hz; "
-                "use .wav, .flac or .ogg"
-            )
+            misfit = f"{channels} channels" if channels > 2 else f"a rate of {samplerate} Hz"
+            raise RtsepError(f"cannot write {path}: MP3 cannot hold {misfit}; use .wav or .flac")
 
     def __enter__(self) -> Self:
         self._writing = self._open()
@@ -50,32 +57,50 @@ class AudioWriter:
 
     def write(self, block: np.ndarray) -> None:
         """Append (frames, channels), or (frames,) to a mono file."""
-        block = np.ascontiguousarray(block, np.float32).reshape(len(block), self.channels)
+        block = np.ascontiguousarray(block, np.float32).reshape(len(block), self._channels)
         if self._clips and block.size:
             magnitudes = np.abs(block)
             self.peak = max(self.peak, float(magnitudes.max()))
-            self.clipped_samples += int(np.count_nonzero(magnitudes > 1))
-        self._encoder.write(block)
+            self.clipped_samples += int(np.count_nonzero(magnitudes > _FULL_SCALE))
+        with self._named_errors():
+            self._encoder.write(block)
+
+    def finish(self) -> None:
+        """Do now all that a full disk can stop, so that several files can appear together."""
+        if not self._finished:
+            with self._named_errors():
+                self._encoder.finish()
+            self._finished = True
 
     @contextmanager
     def _open(self) -> Iterator[WavEncoder | CompressedEncoder]:
-        with self._destination() as file:
-            shape = (self.samplerate, self.channels, self.sample_format)
-            encoder = (
-                WavEncoder(file, *shape)
-                if self._container == "WAV"
-                else CompressedEncoder(file, self._container, *shape)
-            )
-            yield encoder
-            encoder.finish()
+        with ExitStack() as resources:
+            if self.path is None:
+                file: BinaryIO = sys.stdout.buffer
+            else:
+                file = resources.enter_context(atomic_path(self.path)).open("wb")
+                resources.callback(_close_quietly, file)
+            if self._container == "WAV":
+                yield WavEncoder(file, *self._encoding)
+            else:
+                encoder = CompressedEncoder(file, self._container, *self._encoding)
+                yield resources.enter_context(closing(encoder))
+            self.finish()
 
     @contextmanager
-    def _destination(self) -> Iterator[BinaryIO]:
-        if self.path is None:
-            yield sys.stdout.buffer
-        else:
-            with atomic_path(self.path) as partial, partial.open("w+b") as file:
-                yield file
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise RtsepError(f"cannot write {self.name}: {error.strerror}") from error
+
+
+def _close_quietly(file: BinaryIO) -> None:
+    # A finished file has been flushed; an abandoned one's error would hide the first.
+    with suppress(OSError):
+        file.close()
 
 
 def write_audio(
