@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 from pathlib import Path
 
 _SOUND = "aac ac3 adts aif aifc aiff amr ape au bwf caf eac3 flac m4a m4b mka mp2 mp3 oga ogg"
@@ -25,9 +26,8 @@ def visible_files(folder: Path | str) -> list[Path]:
     """Every file under `folder`, and every folder that cannot be listed: reading it says why."""
     found: list[Path] = []
     visited = set()
-    for parent, folders, names in os.walk(
-        folder, onerror=lambda error: found.append(Path(error.filename)), followlinks=True
-    ):
+    unlisted: list[OSError] = []
+    for parent, folders, names in os.walk(folder, onerror=unlisted.append, followlinks=True):
         if (real := Path(parent).resolve()) in visited:
             folders.clear()
             continue
@@ -36,16 +36,25 @@ def visible_files(folder: Path | str) -> list[Path]:
         # Real folders first, so that a recording is listed under its own path and not a link's.
         folders[:] = sorted(visible, key=lambda name: (Path(parent, name).is_symlink(), name))
         files = [Path(parent, name) for name in names if not name.startswith(".")]
-        found += [path for path in files if path.is_file() or not path.exists()]
-    return sorted(found)
+        found += [path for path in files if _is_file_or_unreachable(path)]
+    return sorted(found + [Path(error.filename) for error in unlisted])
+
+
+def _is_file_or_unreachable(path: Path) -> bool:
+    try:
+        return stat.S_ISREG(path.stat().st_mode)
+    except OSError:
+        return True
 
 
 def looks_like_audio(path: Path) -> bool:
     """Judge by the extension, then by the first bytes. What cannot be opened may be audio."""
-    if path.suffix.lower() in AUDIO_SUFFIXES:
-        return True
     try:
-        with path.open("rb") as file:
-            return _AUDIO_START.match(file.read(12)) is not None
+        return path.suffix.lower() in AUDIO_SUFFIXES or starts_like_audio(path)
     except OSError:
         return True
+
+
+def starts_like_audio(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _AUDIO_START.match(file.read(12)) is not None

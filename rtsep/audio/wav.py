@@ -36,9 +36,11 @@ class WavEncoder:
         self._data_bytes = 0
         self._start = file.tell() if file.seekable() else None
         self._header_bytes = file.write(self._header(b"RIFF", UNKNOWN_SIZE, UNKNOWN_SIZE))
+        file.flush()
 
     def write(self, block: np.ndarray) -> None:
         self._data_bytes += self._file.write(self._encode(block))
+        self._file.flush()
 
     def finish(self) -> None:
         """Put the real sizes in the header, unless it has gone down a pipe."""

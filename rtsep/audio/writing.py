@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsep.atomic import atomic_path
 from rtsep.audio.compressed import CompressedEncoder
+from rtsep.audio.leftovers import marked_in_use
 from rtsep.audio.samples import is_integer
 from rtsep.audio.wav import WavEncoder
 from rtsep.errors import RtsepError
@@ -78,8 +79,10 @@ class AudioWriter:
             if self.path is None:
                 file: BinaryIO = sys.stdout.buffer
             else:
+                until_renamed = resources.enter_context(ExitStack())
                 file = resources.enter_context(atomic_path(self.path)).open("wb")
                 resources.callback(_close_quietly, file)
+                until_renamed.enter_context(marked_in_use(file))
             if self._container == "WAV":
                 yield WavEncoder(file, *self._encoding)
             else:

@@ -63,6 +63,24 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         yield lambda stage, done: bar.update(task, description=safe_text(stage), completed=done)
 
 
+def announce_compiling() -> None:
+    """From now on, print one line if Numba has to compile what it would load from its cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.said:
+                self.said = True
+                notice("Compiling for this machine. That happens once, and takes under a minute.")
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:run_pass", Announcer())
+
+
 def _stage_printer() -> Callable[[str, float], None]:
     printed: set[str] = set()
 

@@ -1,0 +1,65 @@
+"""One input and the files that it becomes, and the check that those destroy nothing."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rtsep.errors import RtsepError
+from rtsep.files.naming import folded
+
+PIPE = Path("-")
+"""Standard input as a source, standard output as a mix."""
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Path
+    mix: Path | None = None
+    stems: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for path in (self.mix, *self.stems.values()) if path and path != PIPE]
+
+    @property
+    def stems_folder(self) -> Path | None:
+        return next((path.parent for path in self.stems.values()), None)
+
+    def absolute(self) -> "Task":
+        stems = {name: path.absolute() for name, path in self.stems.items()}
+        return Task(self.source.absolute(), self.mix and self.mix.absolute(), stems)
+
+
+def stem_paths(folder: Path, names: Iterable[str]) -> dict[str, Path]:
+    return {name: folder / f"{name}.wav" for name in names}
+
+
+def check_outputs(tasks: Sequence[Task], also_read: Iterable[Path] = ()) -> None:
+    """Refuse an output that is an input under any name, another output, or no ordinary file."""
+    inputs = {
+        (status.st_dev, status.st_ino): path
+        for path in (*also_read, *(task.source for task in tasks))
+        if (status := _status(path))
+    }
+    planned = set()
+    for path in (path for task in tasks for path in task.files):
+        real = Path(os.path.realpath(path))
+        if status := _status(real):
+            if source := inputs.get((status.st_dev, status.st_ino)):
+                name = "standard input" if source == PIPE else f"the input {source}"
+                raise RtsepError(f"writing {path} would overwrite {name}; choose another place")
+            if not stat.S_ISREG(status.st_mode):
+                raise RtsepError(f"cannot write {path}: it is there, and is not an ordinary file")
+        if folded(real) in planned:
+            raise RtsepError(f"two outputs would both be {path}; keep -o and --stems apart")
+        planned.add(folded(real))
+
+
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return os.fstat(sys.stdin.fileno()) if path == PIPE else path.stat()
+    except OSError:
+        return None
