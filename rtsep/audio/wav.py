@@ -3,6 +3,7 @@
 libsndfile does neither: it refuses pipes, and wants WAV or RF64 chosen before the first sample.
 """
 
+import os
 import struct
 from typing import BinaryIO
 
@@ -41,6 +42,12 @@ class WavEncoder:
     def write(self, block: np.ndarray) -> None:
         self._data_bytes += self._file.write(self._encode(block))
         self._file.flush()
+
+    def write_silence(self, frames: int) -> None:
+        """Append silence to a file on disk without writing it. Not for 8 bits: their 0 is 128."""
+        length = frames * self._frame_bytes
+        self._file.truncate(self._file.seek(length, os.SEEK_CUR))
+        self._data_bytes += length
 
     def finish(self) -> None:
         """Put the real sizes in the header, unless it has gone down a pipe."""
