@@ -7,7 +7,7 @@ in a WAV whose header was never finished, and gives up at the first flaw in a FL
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import BinaryIO, Protocol
+from typing import TYPE_CHECKING, BinaryIO, Protocol
 
 import numpy as np
 import soundfile
@@ -15,6 +15,9 @@ import soundfile
 from rtsep.audio import ogg, riff
 from rtsep.audio.samples import SAMPLE_BITS
 from rtsep.errors import RtsepError
+
+if TYPE_CHECKING:
+    from rtsep.audio.ffmpeg import FfmpegDecoder
 
 _HELD_EXACTLY_BY = {
     "PCM_S8": "PCM_U8",
@@ -58,6 +61,8 @@ def open_decoder(file: BinaryIO, resources: ExitStack) -> Decoder:
         return exact
     decoder = _ffmpeg_decoder(file, resources)
     decoder.sample_format = exact.sample_format
+    if sound.format == "FLAC":
+        decoder.promised_frames = exact.frames or 0
     return decoder
 
 
@@ -117,7 +122,9 @@ def _rewound_copy(file: BinaryIO) -> int:
     return os.dup(file.fileno())
 
 
-def _ffmpeg_decoder(file: BinaryIO, resources: ExitStack, ignore_length: bool = False) -> Decoder:
+def _ffmpeg_decoder(
+    file: BinaryIO, resources: ExitStack, ignore_length: bool = False
+) -> "FfmpegDecoder":
     from rtsep.audio.ffmpeg import FfmpegDecoder  # Slow to load, and a WAV never needs it.
 
     if file.seekable():

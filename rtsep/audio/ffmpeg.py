@@ -32,6 +32,8 @@ class FfmpegDecoder:
         self._stream = _main_sound(self._container)
         self.warnings: list[str] = []
         self._damaged_packets = 0
+        self.promised_frames = 0  # Where a header is exact, less than this means damage.
+        self._stream.codec_context.options = {"err_detect": _error_detection(self._stream)}
         self._decoded = self._decode()
         self._first = list(itertools.islice(self._decoded, 1))
         # Headers can be wrong about both (HE-AAC), so the first decoded frame decides.
@@ -46,16 +48,21 @@ class FfmpegDecoder:
         self.sample_format = _sample_format(self._stream.codec_context)
 
     def chunks(self, size: int) -> Iterator[np.ndarray]:
+        frames = 0
         # Joined recordings can change shape midway; each stretch is converted to the first's.
         for _, stretch in itertools.groupby(itertools.chain(self._first, self._decoded), _shape):
             converter = av.AudioResampler("flt", self._layout, self.samplerate)
             try:
                 for frame in itertools.chain(stretch, [None]):
                     for converted in converter.resample(frame):
+                        frames += converted.samples
                         yield converted.to_ndarray().reshape(-1, self.channels)
             except av.FFmpegError as error:
                 raise RtsepError(f"it cannot be decoded ({error.strerror})") from error
-        if self._damaged_packets:
+        if frames < self.promised_frames:
+            lost = (self.promised_frames - frames) / self.samplerate
+            self.warnings.append(f"it is damaged: {lost:.3g} s of it could not be read")
+        elif self._damaged_packets:
             self.warnings.append(f"it is damaged: {self._damaged_packets} packet(s) were left out")
 
     def _decode(self) -> Iterator[av.AudioFrame]:
@@ -78,6 +85,11 @@ def _main_sound(container: av.container.InputContainer) -> av.AudioStream:
     if not decodable:
         raise RtsepError("its sound is in an encoding that neither libsndfile nor FFmpeg knows")
     return max(decodable, key=lambda sound: av.stream.Disposition.default in sound.disposition)
+
+
+def _error_detection(stream: av.AudioStream) -> str:
+    """A FLAC frame that fails its checksum would otherwise be decoded, as loud noise."""
+    return "crccheck+explode" if stream.codec_context.name == "flac" else "0"
 
 
 def _shape(frame: av.AudioFrame) -> tuple[str, str, int]:
