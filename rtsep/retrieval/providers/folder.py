@@ -1,0 +1,66 @@
+"""A sample library on disk, matched by the names of its folders and files."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from rtsep.audio.finding import looks_like_audio, visible_files
+from rtsep.audio.reading import AudioReader
+from rtsep.errors import RtsepError
+from rtsep.retrieval.phrases import is_among, without_fillers, words_of
+from rtsep.retrieval.results import Result, text
+from rtsep.retrieval.settings import MOST_RESULTS
+
+LOCAL = "folder"
+_HIDDEN_BREAK = re.compile(
+    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)"
+)
+
+
+class Folder:
+    terms = ""
+
+    def __init__(self, root: Path) -> None:
+        self.name = str(root)
+        self._root = root.absolute()
+
+    def search(self, words: str, commercial: bool) -> list[Result]:
+        """Files that have every word; failing that, those that lack only words in -ing."""
+        typed = _name_words(words)
+        wanted = without_fillers(typed) or typed
+        named = {path: self._words_in(path) for path in visible_files(self._root)}
+        for needed in (typed, wanted, [word for word in wanted if not word.endswith("ing")]):
+            paths = [path for path, found in named.items() if _has(needed, found)]
+            if paths := list(filter(looks_like_audio, paths)):
+                count = min(len(paths), MOST_RESULTS)
+                # Spread over the matches: neighbours in a library are takes of one recording.
+                return [self._result(paths[i * len(paths) // count]) for i in range(count)]
+        return []
+
+    def _words_in(self, path: Path) -> set[str]:
+        words = _name_words(str(path.relative_to(self._root.parent).with_suffix("")))
+        return {*words, *map(str.__add__, words, words[1:])}
+
+    def _result(self, path: Path) -> Result:
+        seconds = samplerate = 0.0
+        with suppress(RtsepError), AudioReader(path) as reader:
+            seconds, samplerate = (reader.frames or 0) / reader.samplerate, reader.samplerate
+        title = text(path.relative_to(self._root).as_posix())
+        return Result(LOCAL, str(path), title, seconds=seconds, samplerate=samplerate)
+
+
+def _name_words(name: str) -> list[str]:
+    return words_of(_HIDDEN_BREAK.sub(" ", name))
+
+
+def _has(needed: list[str], found: set[str]) -> bool:
+    if not needed:
+        return False
+    return is_among("".join(needed), found) or all(_has_word(word, found) for word in needed)
+
+
+def _has_word(word: str, found: set[str]) -> bool:
+    """Libraries name an action by its verb: "barking" is in DogBark_01."""
+    stem = word.removesuffix("ing")
+    forms = (word, stem, f"{stem}e", stem[:-1]) if len(word) > len(stem) > 3 else (word,)
+    return any(is_among(form, found) for form in forms)

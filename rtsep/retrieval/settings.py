@@ -1,0 +1,60 @@
+"""Where examples are looked for, and which of them are wanted."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from rtsep.errors import RtsepError
+
+Progress = Callable[[str, float], None]
+Notice = Callable[[str], None]
+
+DEFAULT_COUNT = 20
+MOST_RESULTS = 40
+MOST_QUERY_CHARACTERS = 200
+MOST_FILE_BYTES = 20_000_000
+MOST_FILE_SECONDS = 600
+
+
+class ProviderName(StrEnum):
+    OPENVERSE = "openverse"
+    FREESOUND = "freesound"
+    COMMONS = "commons"
+
+
+class NoExamplesError(RtsepError):
+    """A search gave nothing to learn from."""
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """`folder` is a local sample library, searched instead of the network."""
+
+    offline: bool = False
+    folder: Path | None = None
+    commercial: bool = False
+    provider: ProviderName | None = None
+    count: int = DEFAULT_COUNT
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.count <= MOST_RESULTS:
+            raise RtsepError(f"--count must be from 1 to {MOST_RESULTS}, not {self.count}")
+        if self.folder is None:
+            return
+        if not self.folder.is_dir():
+            raise RtsepError(f"--from needs a folder, and {self.folder} is not one")
+        if self.provider:
+            raise RtsepError("--from and --provider both say where to search: give one")
+        if self.commercial:
+            raise RtsepError("--commercial cannot tell the licences of the files in --from")
+
+    @property
+    def may_use_network(self) -> bool:
+        switch = os.environ.get("RTSEP_OFFLINE", "").strip().lower()
+        return not self.offline and switch in ("", "0", "false", "f", "no", "n", "off")
+
+
+def ignore(*_: object) -> None:
+    """The progress or notice callback of a caller that wants none."""
