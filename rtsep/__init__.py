@@ -1,1 +1,31 @@
 """Name a sound, and rtsep keeps it or removes it, live."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rtsep.engine.separator import Separator, separate
+    from rtsep.errors import RtsepError
+    from rtsep.models.model import Model
+    from rtsep.training.trainer import train
+
+__all__ = ["Model", "RtsepError", "Separator", "separate", "train"]
+
+# Imported on first use, so that `rtsep --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Model": "rtsep.models.model",
+    "RtsepError": "rtsep.errors",
+    "Separator": "rtsep.engine.separator",
+    "separate": "rtsep.engine.separator",
+    "train": "rtsep.training.trainer",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rtsep' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

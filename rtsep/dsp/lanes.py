@@ -1,0 +1,167 @@
+"""Sixteen float32 values as one value inside a kernel.
+
+LLVM maps them to whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
+Arithmetic operators work between lanes, and between lanes and numbers.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from rtsep.dsp.jit import inline_step
+
+LANES = 16
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _shuffled(builder: Any, value: Any, order: Any) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(_INTEGERS, list(order)))
+
+
+def _widened(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _lanes:
+        return value
+    number = context.cast(builder, value, numba_type, types.float32)
+    first = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * LANES)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [offset]), _FLOATS.as_pointer())
+
+
+def _is_flat(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, offset: Any) -> Any:
+    """The lanes that start `offset` values into a contiguous array of any shape."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_lanes(array, offset), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _widened(context, builder, arguments[2], signature.args[2])
+        builder.store(lanes, _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, offset, value), generate) if _is_flat(array) else None
+
+
+def _operation(build: Callable[..., Any], result: Any = _lanes) -> Any:
+    """An intrinsic of one or two operands, from a function of an IR builder and their lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = zip(arguments, signature.args, strict=True)
+        return build(builder, *(_widened(context, builder, *operand) for operand in operands))
+
+    if build.__code__.co_argcount == 2:
+        return intrinsic(lambda typing_context, a: (result(a), generate))
+    return intrinsic(lambda typing_context, a, b: (result(a, b), generate))
+
+
+def _llvm(builder: Any, name: str, value: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, [value])
+
+
+def _sum(builder: Any, value: Any) -> Any:
+    for half in (8, 4, 2, 1):
+        value = builder.fadd(value, _shuffled(builder, value, (i ^ half for i in range(LANES))))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+def _integers(number: int) -> Any:
+    return ir.Constant(_INTEGERS, [number] * LANES)
+
+
+def _exponent_of(builder: Any, value: Any) -> Any:
+    above_root_half = builder.sub(builder.bitcast(value, _INTEGERS), _integers(0x3F3504F3))
+    return builder.sitofp(builder.ashr(above_root_half, _integers(23)), _FLOATS)
+
+
+def _scaled_by_power_of_two(builder: Any, value: Any, exponent: Any) -> Any:
+    shift = builder.shl(builder.fptosi(exponent, _INTEGERS), _integers(23))
+    return builder.bitcast(builder.add(builder.bitcast(value, _INTEGERS), shift), _FLOATS)
+
+
+splat = _operation(lambda builder, a: a)
+total = _operation(_sum, types.float32)
+reverse = _operation(lambda builder, a: _shuffled(builder, a, reversed(range(LANES))))
+sqrt = _operation(lambda builder, a: _llvm(builder, "sqrt", a))
+absolute = _operation(lambda builder, a: _llvm(builder, "fabs", a))
+larger = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_rounded = _operation(lambda builder, a: _llvm(builder, "rint", a))
+_exponent = _operation(_exponent_of)
+_times_two_to = _operation(_scaled_by_power_of_two)
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    apply = _operation(lambda builder, a, b: getattr(builder, instruction)(a, b))
+
+    def choose(a: Any, b: Any) -> Any:
+        def implementation(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return implementation if _lanes in (a, b) else None
+
+    options = {"fastmath": {"contract"}, "forceinline": True}
+    for python_operator in operators:
+        overload(python_operator, jit_options=options)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv, operator.itruediv)
+
+_LN2 = 0.6931471805599453
+
+
+@inline_step
+def log(x: Any) -> Any:
+    """The natural logarithm of positive, normal lanes, within 1e-6 or a rounding error."""
+    exponent = _exponent(x)
+    mantissa = _times_two_to(x, 0.0 - exponent)
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    square = z * z
+    return z * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7)))) + exponent * _LN2
+
+
+@inline_step
+def exp(x: Any) -> Any:
+    """The exponential, with `x` held within 80 of zero so that the result is a normal number."""
+    x = smaller(larger(x, -80.0), 80.0)
+    exponent = _rounded(x * (1 / _LN2))
+    z = x - exponent * _LN2
+    series = 1.0 + z * (1.0 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120)))))
+    return _times_two_to(series, exponent)

@@ -1,0 +1,101 @@
+"""Which sounds are being separated."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsep.engine.parameters import BACKGROUND, MAX_SOURCES
+from rtsep.errors import RtsepError
+from rtsep.models.library import Library, Source
+from rtsep.models.model import Model
+
+SPEECH = "speech"
+Sources = Source | Iterable[Source] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The named models, what the background is made of, and every source's starting gain."""
+
+    models: tuple[Model, ...]
+    gains: dict[str, float]
+    background_models: tuple[Model, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.models) > MAX_SOURCES:
+            raise RtsepError(f"at most {MAX_SOURCES} sources can be named, not {len(self.models)}")
+        if any(model.name == BACKGROUND for model in self.models):
+            raise RtsepError(f"{BACKGROUND!r} is the name for all that is not named")
+        if not self.names:
+            raise RtsepError("without a background, at least one source must be named")
+
+    @classmethod
+    def build(
+        cls,
+        sources: Sources = (),
+        keep: Sources = (),
+        remove: Sources = (),
+        background: bool = True,
+        library: Library | str | os.PathLike[str] | None = None,
+    ) -> "Scene":
+        library = Library.of(library)
+        models: dict[str, Model] = {}
+
+        def names_of(entries: Sources) -> set[str]:
+            names = set()
+            for entry in _listed(entries):
+                if entry == BACKGROUND and background:
+                    names.add(BACKGROUND)
+                    continue
+                if entry == BACKGROUND:
+                    raise RtsepError("the background is named, but it has been left out")
+                model = library.find(entry)
+                if not np.array_equal(models.setdefault(model.name, model).atoms, model.atoms):
+                    raise RtsepError(f"two different models are both named {model.name!r}")
+                names.add(model.name)
+            return names
+
+        _, kept, removed = names_of(sources), names_of(keep), names_of(remove)
+        if kept & removed:
+            raise RtsepError(f"{min(kept & removed)!r} cannot be both kept and removed")
+        names = [*models, *([BACKGROUND] if background else [])]
+        gains = {name: float(name in kept if kept else name not in removed) for name in names}
+        unnamed = (library.background(), library.by_name(SPEECH)) if background else ()
+        return cls(tuple(models.values()), gains, unnamed)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        named = tuple(model.name for model in self.models)
+        return (*named, BACKGROUND) if self.background_models else named
+
+    @property
+    def parts(self) -> list[tuple[Model, int]]:
+        """Each model that the engine fits, and its source's index.
+
+        Speech is the sound that must least be harmed, so the background holds a whole model of it
+        until a voice is named.
+        """
+        voice_is_named = any(model.is_voice for model in self.models)
+        unnamed = self.background_models[: 1 if voice_is_named else None]
+        named = [(model, index) for index, model in enumerate(self.models)]
+        return named + [(model, len(named)) for model in unnamed]
+
+    def with_model(self, model: Model) -> "Scene":
+        """This scene with one more source, or with a new model for one that it has."""
+        models = {old.name: old for old in self.models} | {model.name: model}
+        return replace(self, models=tuple(models.values()), gains={model.name: 1.0} | self.gains)
+
+    def without(self, name: str) -> "Scene":
+        models = tuple(model for model in self.models if model.name != name)
+        if len(models) == len(self.models):
+            raise RtsepError(f"there is no named source {name!r}")
+        gains = {source: gain for source, gain in self.gains.items() if source != name}
+        return replace(self, models=models, gains=gains)
+
+
+def _listed(entries: Sources) -> Iterable[Source]:
+    if entries is None:
+        return ()
+    return [entries] if isinstance(entries, str) or not isinstance(entries, Iterable) else entries

@@ -1,0 +1,87 @@
+"""Finding models by name: in a given folder, then the user's library, then the built-in ones."""
+
+import difflib
+import os
+import unicodedata
+from dataclasses import replace
+from pathlib import Path
+
+from rtsep.errors import RtsepError
+from rtsep.folders import user_library_folder
+from rtsep.models.model import Model
+from rtsep.models.names import name_for
+from rtsep.models.storage import SUFFIX
+
+BACKGROUND_MODEL = "background"
+_PACKAGE = Path(__file__).resolve().parents[1]
+_IN_WHEEL, _IN_CHECKOUT = _PACKAGE / "built_in_models", _PACKAGE.parent / "models"
+BUILT_IN_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
+
+Source = str | os.PathLike[str] | Model
+
+
+class UnknownModelError(RtsepError):
+    """No model has this name."""
+
+
+class Library:
+    def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
+        self.folder = None if folder is None else Path(folder)
+
+    @classmethod
+    def of(cls, library: "Library | str | os.PathLike[str] | None") -> "Library":
+        return library if isinstance(library, Library) else cls(library)
+
+    def paths(self) -> dict[str, Path]:
+        """Every sound's name and file, sorted by name."""
+        return {name: path for name, path in self._files().items() if name != BACKGROUND_MODEL}
+
+    def names(self) -> list[str]:
+        return list(self.paths())
+
+    def by_name(self, name: str) -> Model:
+        """The model of this name. The text is never treated as a path."""
+        paths, name = self.paths(), unicodedata.normalize("NFC", name)
+        if name in paths:
+            return replace(Model.load(paths[name]), name=name)
+        if self.folder is not None and not self.folder.is_dir():
+            raise UnknownModelError(f"there is no model {name!r}, and no folder {self.folder}")
+        nearest = difflib.get_close_matches(name[:100].lower(), paths, cutoff=0.4)
+        hint = f"the nearest are {', '.join(nearest)}" if nearest else "`rtsep models` lists them"
+        raise UnknownModelError(f"there is no model {name[:100]!r}; {hint}")
+
+    def find(self, source: Source) -> Model:
+        """The model that a name, a path or a model stands for."""
+        if isinstance(source, Model):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise RtsepError(f"a source is a name, a path or a model, not {type(source).__name__}")
+        return Model.load(source) if is_path(source) else self.by_name(str(source))
+
+    def background(self) -> Model:
+        """The model of everything that is not named."""
+        return Model.load(self._files().get(BACKGROUND_MODEL, self._path(BACKGROUND_MODEL)))
+
+    def save(self, model: Model) -> Path:
+        """Save to the given folder, or else to the user's library."""
+        path = self._path(model.name)
+        model.save(path)
+        return path
+
+    def _path(self, name: str) -> Path:
+        return (self.folder or user_library_folder()) / f"{name}{SUFFIX}"
+
+    def _files(self) -> dict[str, Path]:
+        folders = [BUILT_IN_FOLDER, user_library_folder(), *filter(None, [self.folder])]
+        found = {
+            name_for(path.stem): path
+            for folder in folders
+            for path in sorted(folder.glob(f"[!.]*{SUFFIX}"))
+        }
+        return dict(sorted(found.items()))
+
+
+def is_path(source: str | os.PathLike[str]) -> bool:
+    if not isinstance(source, str):
+        return True
+    return source.lower().endswith(SUFFIX) or "/" in source or os.sep in source
