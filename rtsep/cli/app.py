@@ -5,6 +5,11 @@ from typing import Annotated
 import typer
 
 from rtsep.cli.console import notice
+from rtsep.cli.demo import demo
+from rtsep.cli.models import models
+from rtsep.cli.search import search
+from rtsep.cli.separate import separate
+from rtsep.cli.train import CommandWithLists, train
 from rtsep.errors import RtsepError
 
 app = typer.Typer(
@@ -13,6 +18,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+# In the order of the help.
+app.command()(demo)
+app.command()(separate)
+app.command(cls=CommandWithLists)(train)
+app.command(cls=CommandWithLists)(search)
+app.command()(models)
 
 
 @app.callback(invoke_without_command=True)

@@ -42,14 +42,18 @@ class Clip:
 
     @cached_property
     def fingerprint(self) -> np.ndarray:
-        """The phase of every frequency: gain, equalisation and encoding leave most of it alone."""
+        """The spectrum below 4 kHz, which every rate and encoding keeps, with unit energy."""
         audio = _faded(resample(self.audio, self.samplerate, _FINGERPRINT_RATE), 400)
         spectrum = np.fft.rfft(audio, _FINGERPRINT_SIZE)
-        return spectrum / np.maximum(np.abs(spectrum), 1e-20)
+        return spectrum / max(np.linalg.norm(audio), 1e-20)
 
     def is_copy_of(self, other: "Clip") -> bool:
-        agreement = np.fft.irfft(self.fingerprint * other.fingerprint.conj())
-        return bool(np.abs(agreement).max() > _SAME_RECORDING)
+        """Whether the waveforms line up, at any gain and offset.
+
+        They must do so whitened too, or two hums of one pitch would count as one recording.
+        """
+        cross = self.fingerprint * other.fingerprint.conj()
+        return _peak(cross) > _SAME_RECORDING and _peak(np.sign(cross)) > _SAME_RECORDING
 
 
 def read_active_part(path: Path, seconds: float = ACTIVE_SECONDS) -> tuple[np.ndarray, int]:
@@ -66,8 +70,8 @@ def read_active_part(path: Path, seconds: float = ACTIVE_SECONDS) -> tuple[np.nd
         blocks = reader.blocks(round(_PIECE_SECONDS * rate))
         for block in itertools.islice(blocks, round(MOST_FILE_SECONDS / _PIECE_SECONDS)):
             piece = _mono(block)
-            heapq.heappush(loudest, (float(piece.var(dtype=np.float64)), len(powers), piece))
             powers.append(float(piece.var(dtype=np.float64)))
+            heapq.heappush(loudest, (powers[-1], len(powers), piece))
             if len(loudest) > seconds / _PIECE_SECONDS:
                 heapq.heappop(loudest)
     if sum(len(piece) for _, _, piece in loudest) < _SHORTEST_SECONDS * rate:
@@ -77,6 +81,10 @@ def read_active_part(path: Path, seconds: float = ACTIVE_SECONDS) -> tuple[np.nd
     threshold = _active_power(powers) if len(powers) > len(loudest) else 0
     pieces = {index: piece for power, index, piece in loudest if power >= threshold}
     return _joined(pieces, round(_FADE_SECONDS * rate)), rate
+
+
+def _peak(cross_spectrum: np.ndarray) -> float:
+    return float(np.abs(np.fft.irfft(cross_spectrum)).max())
 
 
 def _mono(block: np.ndarray) -> np.ndarray:

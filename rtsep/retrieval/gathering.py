@@ -30,7 +30,7 @@ def find_examples(
 ) -> list[Example]:
     """Return examples with their credits, or raise `NoExamplesError`.
 
-    `picks` are numbers in the list that `Search.listing` gave. An exception from `progress` cancels.
+    `picks` are numbers in the list of `Search.listing`. An exception from `progress` cancels.
     """
     search = Search(words, settings, notice)
     with gathering(settings, progress, notice) as basket:

@@ -1,13 +1,13 @@
 """Finding the model that a word means, with no network: by alias first, then by near spelling."""
 
 import itertools
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
-from rtsep.models.library import Library
+from rtsep.models.library import BUILT_IN_FOLDER, Library
 from rtsep.models.model import Model
 from rtsep.retrieval.phrases import is_among, without_fillers, words_of
 
@@ -48,14 +48,23 @@ def match(word: str, library: Library) -> Match | None:
 
 
 def _phrases(library: Library) -> Phrases:
-    """A model that hides another of its name answers to the hidden one's aliases too."""
-    phrases = {name: [words_of(name)] for name in library.paths()}
-    for folder in library.folders:
-        for name, known in phrases.items():
-            with suppress(RtsepError):  # A damaged file is reported when it is used.
-                if (path := folder / f"{name}.rtsep").is_file():
-                    known += filter(None, map(words_of, Model.load(path).aliases))
+    """The user's models first. One that hides another answers to that one's aliases too."""
+    paths = library.paths()
+    hidden = [Library().paths(), Library(BUILT_IN_FOLDER).paths()]
+    phrases = {}
+    for name in sorted(paths, key=lambda name: paths[name].parent == BUILT_IN_FOLDER):
+        files = dict.fromkeys(known[name] for known in (paths, *hidden) if name in known)
+        aliases = [words for file in files for words in map(words_of, _aliases(file)) if words]
+        if words_of(name):
+            phrases[name] = [words_of(name), *aliases]
     return phrases
+
+
+def _aliases(path: Path) -> tuple[str, ...]:
+    try:
+        return Model.load(path).aliases
+    except RtsepError:  # A damaged file is reported when it is used.
+        return ()
 
 
 def _meaning(typed: list[str], phrases: Phrases) -> str | None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import PurePath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtsep.audio.finding import AUDIO_SUFFIXES
 from rtsep.errors import RtsepError
-from rtsep.models.library import Library, UnknownModelError
+from rtsep.models.library import Library, UnknownModelError, is_path
 from rtsep.models.model import Model
 from rtsep.retrieval.matching import match
 from rtsep.retrieval.settings import NoExamplesError, Notice, Progress, SearchSettings, ignore
@@ -74,6 +74,8 @@ def resolve_scene(
     notice: Notice = ignore,
 ) -> ResolvedWords:
     """A sound with no examples stays in the background, unless it was to be kept or removed."""
+    if library.folder and not library.folder.is_dir():
+        raise RtsepError(f"--library needs a folder, and {library.folder} is not one")
     words = list(dict.fromkeys([*keep, *remove, *sources]))
     # Files first, so that a mistyped path stops the run before any search.
     models: dict[str, Model | str] = {w: _from_file(w, library) for w in words if _is_path(w)}
@@ -101,14 +103,12 @@ def resolve_scene(
 
 def _is_path(word: str) -> bool:
     """A path is never sent to a provider as though it were a word."""
-    return (
-        "/" in word or "\\" in word or PurePath(word).suffix.lower() in {".rtsep", *AUDIO_SUFFIXES}
-    )
+    return is_path(word) or Path(word).suffix.lower() in AUDIO_SUFFIXES
 
 
 def _from_file(path: str, library: Library) -> Model:
-    if PurePath(path).suffix.lower() in AUDIO_SUFFIXES:
+    if Path(path).suffix.lower() in AUDIO_SUFFIXES:
         raise RtsepError(
             f"{path} is a recording, not a model: `rtsep train NAME {path}` learns one"
         )
-    return library.find(path)
+    return library.find(Path(path))
