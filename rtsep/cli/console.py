@@ -73,7 +73,7 @@ def announce_compiling() -> None:
         def on_start(self, _: event.Event) -> None:
             if not self.said:
                 self.said = True
-                notice("Compiling for this machine. That happens once, and takes under a minute.")
+                notice("Compiling for this machine. That happens once; later runs start quickly.")
 
         def on_end(self, _: event.Event) -> None:
             pass

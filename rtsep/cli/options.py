@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,6 +17,9 @@ from rtsep.engine.parameters import (
     Parameter,
 )
 from rtsep.errors import RtsepError
+
+if TYPE_CHECKING:
+    from rtsep.models.library import Library
 
 
 def _names(flag: str, purpose: str) -> Any:
@@ -55,6 +58,15 @@ Latency = Annotated[
 Offline = Annotated[
     bool, typer.Option("--offline", envvar="RTSEP_OFFLINE", help="Never use the network.")
 ]
+
+
+def existing_library(folder: Path | None) -> "Library":
+    """A mistyped `--library` would otherwise fall back on the built-in models unnoticed."""
+    from rtsep.models.library import Library
+
+    if folder is not None and not folder.is_dir():
+        raise RtsepError(f"--library: there is no folder {folder}")
+    return Library(folder)
 
 
 @dataclass(frozen=True)

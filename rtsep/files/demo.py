@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.audio.reading import read_audio
+from rtsep.engine.scene import Scene
+from rtsep.models.library import BUILT_IN_FOLDER
 
 MIXTURE_PATH = Path(__file__).parent / "demo_clip" / "mixture.flac"
 SOURCE_NAMES = ("speech", "siren")
@@ -23,6 +25,11 @@ def demo_clip() -> DemoClip:
     speech, _ = read_audio(MIXTURE_PATH.with_stem("speech"))
     sources = {"speech": speech[:, 0], "siren": (mixture - speech)[:, 0]}
     return DemoClip(mixture[:, 0], sources, samplerate)
+
+
+def demo_scene() -> Scene:
+    """The built-in models, even where the user has others of the same names."""
+    return Scene.build(SOURCE_NAMES, library=BUILT_IN_FOLDER)
 
 
 def si_sdr(truth: np.ndarray, estimate: np.ndarray) -> float:
