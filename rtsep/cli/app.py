@@ -6,10 +6,13 @@ import typer
 
 from rtsep.cli.console import notice
 from rtsep.cli.demo import demo
+from rtsep.cli.devices import devices
+from rtsep.cli.live import live
 from rtsep.cli.models import models
 from rtsep.cli.search import search
 from rtsep.cli.separate import separate
 from rtsep.cli.train import CommandWithLists, train
+from rtsep.cli.ui import ui
 from rtsep.errors import RtsepError
 
 app = typer.Typer(
@@ -20,10 +23,13 @@ app = typer.Typer(
 )
 # In the order of the help.
 app.command()(demo)
+app.command()(live)
 app.command()(separate)
+app.command()(ui)
 app.command(cls=CommandWithLists)(train)
 app.command(cls=CommandWithLists)(search)
 app.command()(models)
+app.command()(devices)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,72 @@
+"""The page's files and routes, put together. The routes are private to the page."""
+
+import mimetypes
+from dataclasses import asdict
+from pathlib import Path
+
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from rtsep.engine.parameters import MAX_LATENCY_MS, MIN_LATENCY_MS, PARAMETERS, SOURCE_PARAMETERS
+from rtsep.errors import RtsepError
+from rtsep.live.lesson import SECONDS
+from rtsep.live.session import LiveSession
+from rtsep.retrieval.settings import SearchSettings
+from rtsep.web import live_report, stems, uploads
+from rtsep.web.jobs import explain
+from rtsep.web.live_routes import LiveRoutes
+from rtsep.web.recording_routes import RecordingRoutes
+from rtsep.web.tracks import GoneError, frequency_axis
+from rtsep.web.word_routes import WordRoutes
+from rtsep.web.workspace import Workspace
+
+PAGE_FOLDER = Path(__file__).parent / "page"
+# Windows takes these from its registry, where they are often wrong, and browsers then refuse them.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+def build_app(session: LiveSession, settings: SearchSettings) -> Starlette:
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
+    workspace = Workspace(session.library, settings)
+    routes = [
+        Route("/about", _about),
+        *WordRoutes(workspace).routes,
+        *RecordingRoutes(workspace).routes,
+        *LiveRoutes(session).routes,
+    ]
+    return Starlette(
+        routes=[
+            Mount("/api", routes=routes),
+            Route("/{path:path}", StaticFiles(directory=PAGE_FOLDER, html=True)),
+        ],
+        exception_handlers={RtsepError: _refuse, OSError: _refuse, ClientDisconnect: _ignore},
+    )
+
+
+def _about(_: Request) -> Response:
+    return JSONResponse(
+        {
+            "parameters": [asdict(row) for row in PARAMETERS.values()],
+            "source_parameters": [asdict(row) for row in SOURCE_PARAMETERS.values()],
+            "mixing": stems.MIXING,
+            "separating": stems.SEPARATING,
+            "upload_bytes": uploads.MOST_BYTES,
+            "limit": uploads.LIMIT,
+            "latency_ms": {"minimum": MIN_LATENCY_MS, "maximum": MAX_LATENCY_MS},
+            "learning_seconds": asdict(SECONDS),
+            "live_axis": frequency_axis(live_report.TOP_HZ),
+        }
+    )
+
+
+def _refuse(_: Request, error: Exception) -> Response:
+    status = 404 if isinstance(error, GoneError) else 400 if isinstance(error, RtsepError) else 500
+    return PlainTextResponse(explain(error).encode(errors="replace"), status)
+
+
+def _ignore(_: Request, __: Exception) -> Response:
+    return Response(status_code=400)

@@ -1,0 +1,63 @@
+"""Reading what the page sends. Anything of the wrong shape is an RtsepError."""
+
+import json
+from typing import Any, TypeVar
+
+from starlette.requests import Request
+
+from rtsep.errors import RtsepError
+
+MOST_JSON_BYTES = 65_536
+
+Kind = TypeVar("Kind")
+
+
+class Fields:
+    """A JSON object."""
+
+    def __init__(self, text: str | bytes) -> None:
+        try:
+            self._values = json.loads(text)
+        except (ValueError, RecursionError):
+            raise RtsepError("the request is not JSON") from None
+        if not isinstance(self._values, dict):
+            raise RtsepError("the request is not a JSON object")
+
+    @classmethod
+    async def of(cls, request: Request) -> "Fields":
+        body = b""
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > MOST_JSON_BYTES:
+                raise RtsepError("the request is too long")
+        return cls(body)
+
+    def get(self, name: str, kind: type[Kind]) -> Kind:
+        return _checked(name, self._values.get(name), kind)
+
+    def list_of(self, name: str, kind: type[Kind]) -> list[Kind]:
+        return [_checked(name, item, kind) for item in self.get(name, list)]
+
+    def dict_of(self, name: str, kind: type[Kind]) -> dict[str, Kind]:
+        return {key: _checked(name, item, kind) for key, item in self.get(name, dict).items()}
+
+    def word(self) -> str:
+        word = self.get("word", str).encode(errors="replace").decode().strip()
+        if not any(map(str.isalnum, word)):
+            raise RtsepError("a sound's name needs at least one letter or digit")
+        return word
+
+
+def _checked(name: str, value: Any, kind: type[Kind]) -> Kind:
+    if kind is float and type(value) is int and abs(value) < 2**53:
+        value = float(value)
+    if not isinstance(value, kind):
+        raise RtsepError(f"the request's {name!r} is missing or of the wrong kind")
+    return value
+
+
+def whole_number(request: Request, name: str, lowest: int, highest: int) -> int:
+    text = request.query_params.get(name, "")
+    if not (text.isdecimal() and len(text) < 20 and lowest <= int(text) <= highest):
+        raise RtsepError(f"{name} must be a whole number from {lowest} to {highest}")
+    return int(text)

@@ -1,0 +1,99 @@
+// The live view. It shows the session's state and nothing of its own, so it agrees with OSC.
+
+import { byId, setText } from "../shared/dom.js";
+import { Finder } from "../shared/finder.js";
+import { sentence } from "../shared/format.js";
+import { progressRow, Status } from "../shared/status.js";
+import { Link } from "./link.js";
+import { Scopes } from "./scope.js";
+import { Setup } from "./setup.js";
+import { Strips } from "./strips.js";
+
+const HINTS = {
+  stopped: "Choose an input and an output, then press Start. With a microphone, wear headphones.",
+  starting: "Starting… The first time takes longest.",
+  running: "",
+  lost: "The stream is lost. It resumes by itself when its devices are back.",
+};
+const FEEDBACK = "This may send a microphone to loudspeakers. Wear headphones, or it can howl.";
+
+export class LiveView {
+  #hasLookedForDevices = false;
+
+  constructor(about) {
+    this.link = new Link({
+      onNews: (news) => this.#show(news),
+      onConnection: (isOpen) => {
+        byId("disconnected").hidden = isOpen;
+        byId("live-view").inert = !isOpen;
+        if (!isOpen) byId("on-air").hidden = true;
+      },
+    });
+    this.setup = new Setup(about, this.link);
+    this.scopes = new Scopes(about.live_axis);
+    this.strips = new Strips(about, this.link);
+    this.messages = new Status(byId("live-messages"));
+    this.finder = new Finder(byId("live-word"), byId("live-finder"), {
+      isTaken: (name) => this.strips.has(name),
+      onModel: (source) => this.link.send("add", { source }),
+    });
+    this.learning = progressRow(() => this.link.send("cancel_learning"));
+    byId("learning-live").append(this.learning.element);
+    const { minimum: min, maximum: max, default: value } = about.learning_seconds;
+    Object.assign(byId("learn-seconds"), { min, max, value });
+    byId("learn-live").onsubmit = (event) => {
+      event.preventDefault();
+      this.messages.clear();
+      this.link.send("learn", { word: byId("learn-name").value, seconds: byId("learn-seconds").valueAsNumber });
+    };
+  }
+
+  /** Devices are left alone until someone looks at this view. */
+  reveal() {
+    if (!this.#hasLookedForDevices) this.setup.findDevices();
+    this.#hasLookedForDevices = true;
+  }
+
+  #show(news) {
+    const { state } = this.link;
+    if (news.setup) this.setup.showSetup(state.setup);
+    if (news.status) this.#showStatus(state.status);
+    if (news.mix) this.strips.arrange(state.mix);
+    if ((news.mix || "done" in news) && this.link.isCurrent) this.strips.showControls(state.mix);
+    if ("learning" in news) this.#showLearning(state.learning);
+    for (const { text, is_error } of news.notices ?? []) this.messages[is_error ? "fail" : "say"](text);
+    const isSeen = !document.hidden && !byId("live-view").hidden;
+    if (news.status || news.mix || news.examples || (news.meters && isSeen)) this.#showMeters(state);
+  }
+
+  #showStatus(status) {
+    const { phase, problem, stream } = status;
+    this.setup.showStatus(status);
+    byId("on-air").hidden = phase !== "running";
+    setText(byId("live-hint"), `${problem && phase === "lost" ? sentence(problem) : ""} ${HINTS[phase]}`.trim());
+    const microphone = stream?.microphone && `In the other program, choose the microphone “${stream.microphone}”.`;
+    const stoppedItself = phase === "stopped" && problem && !byId("starting").textContent && sentence(problem);
+    const warning = stoppedItself || microphone || (stream?.may_feed_back && FEEDBACK) || "";
+    setText(byId("live-warning"), warning);
+    byId("live-warning").hidden = !warning;
+    setText(byId("latency"), stream ? `${stream.latency_ms.toFixed(1)} ms` : "–");
+    byId("latency").title = stream ? `${stream.input} to ${stream.output}, at ${stream.samplerate} Hz` : "";
+  }
+
+  #showLearning(learning) {
+    this.learning.element.hidden = !learning;
+    if (!learning) return;
+    const { name, stage, fraction } = learning;
+    this.learning.show(stage === "listening" ? `Listening: let only ${name} sound` : `Learning ${name}`, fraction);
+    byId("learn-name").value = "";
+  }
+
+  #showMeters(state) {
+    const { meters, status } = state;
+    this.scopes.show(meters);
+    this.strips.showMeters(state);
+    setText(byId("load"), status.stream ? `${(100 * meters.load).toFixed(1)} %` : "–");
+    setText(byId("dropouts"), status.stream || meters.dropouts ? `${meters.dropouts}` : "–");
+    byId("dropouts").classList.toggle("red", meters.dropouts > 0);
+  }
+}

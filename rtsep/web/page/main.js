@@ -1,0 +1,31 @@
+// Starts both views, and shows the one that the address names.
+
+import { LiveView } from "./live/view.js";
+import { RecordingView } from "./recording/view.js";
+import { get } from "./shared/api.js";
+import { byId } from "./shared/dom.js";
+
+function showView(live) {
+  const wanted = location.hash === "#live" ? "live" : "recording";
+  for (const name of ["recording", "live"]) {
+    byId(`${name}-view`).hidden = name !== wanted;
+    document.querySelector(`nav [href="#${name}"]`).ariaCurrent = name === wanted ? "page" : null;
+  }
+  if (wanted === "live") live.reveal();
+}
+
+// The token is in a cookie by now, and should not stay in the address bar or the history.
+history.replaceState(null, "", location.pathname + location.hash);
+// Leaving the page discarded its recording, so a page brought back from the cache has none.
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+
+try {
+  const about = await get("about");
+  new RecordingView(about);
+  const live = new LiveView(about);
+  addEventListener("hashchange", () => showView(live));
+  showView(live);
+} catch (error) {
+  byId("disconnected").hidden = false;
+  throw error;
+}

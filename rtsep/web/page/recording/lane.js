@@ -1,0 +1,57 @@
+// One track on the timeline: its controls beside its picture.
+
+import { palette } from "../shared/colours.js";
+import { clamp, coalesced, el } from "../shared/dom.js";
+import { fetchPicture, frequencyAxis, paint, paintWaveform } from "../shared/pictures.js";
+import { overlays } from "./timeline.js";
+
+const MOST_COLUMNS = 2400;
+
+export class Lane {
+  #picture = null;
+
+  /** All lanes are shaded against the original, so that a quiet stem looks quiet. */
+  constructor(track, timeline, { colour, head, withWaveform = false, onError }) {
+    Object.assign(this, { track, timeline, colour, onError });
+    this.shades = palette(colour, timeline.track.loudest);
+    const canvas = (kind, what) => el(kind, { role: "img", "aria-label": `${what} of ${track.name}` });
+    this.waveform = withWaveform && canvas("canvas.waveform", "Waveform");
+    this.spectrogram = canvas("canvas", "Spectrogram");
+    const spectrogram = el("div.spectrogram", {}, this.spectrogram, frequencyAxis(track.axis));
+    const display = el("div.display", {}, this.waveform, spectrogram, ...overlays());
+    this.element = el("div.lane", { role: "group", "aria-label": track.name }, el("div.head", {}, ...head), display);
+    this.element.style.setProperty("--colour", colour);
+  }
+
+  /** Stretch the picture that is there at once, and replace it when the right one has come. */
+  refresh() {
+    this.#stretch();
+    this.#fetch();
+  }
+
+  #fetch = coalesced(async () => {
+    const { start, end, width } = this.timeline;
+    const columns = clamp(Math.round(width * devicePixelRatio), 1, MOST_COLUMNS);
+    try {
+      this.#picture = await fetchPicture(this.track, start, end, columns, this.shades);
+    } catch (error) {
+      if (this.element.isConnected) this.onError(error);
+      return;
+    }
+    paint(this.spectrogram, this.#picture.image);
+    if (this.waveform) paintWaveform(this.waveform, this.#picture.peaks, this.track.peak, this.colour);
+    this.#stretch();
+  });
+
+  #stretch() {
+    if (!this.#picture) return;
+    const { start, end } = this.#picture;
+    const shift = (start - this.timeline.start) / this.timeline.span;
+    const scale = (end - start) / this.timeline.span;
+    for (const canvas of [this.spectrogram, this.waveform].filter(Boolean)) {
+      canvas.style.transformOrigin = "left";
+      canvas.style.transform = `translateX(${100 * shift}%) scaleX(${scale})`;
+    }
+    this.element.ariaBusy = String(shift !== 0 || scale !== 1);
+  }
+}

@@ -1,0 +1,65 @@
+// Learning a sound from the selected stretch of the recording.
+
+import { job } from "../shared/api.js";
+import { byId } from "../shared/dom.js";
+import { Status } from "../shared/status.js";
+
+const OFFERED_SECONDS = 3;
+
+export class Stretch {
+  /** `onLearnt(name, typed)`: the name differs from what was typed if that was taken. */
+  constructor(timeline, { position, recordingId, onLearnt }) {
+    Object.assign(this, { timeline, recordingId, onLearnt });
+    this.status = new Status(byId("learning-stretch"));
+    this.ends = [byId("stretch-from"), byId("stretch-to")];
+    for (const input of this.ends) input.onchange = () => this.#selectTyped();
+    byId("select-stretch").onclick = () => this.#offer(position());
+    byId("stretch-close").onclick = () => this.#close();
+    byId("stretch").onsubmit = (event) => {
+      event.preventDefault();
+      this.#learn();
+    };
+  }
+
+  /** The form waits for the end of a drag, so that the lanes stay under the pointer. */
+  showSelection(finished) {
+    const { selection, track } = this.timeline;
+    if (finished) byId("stretch").hidden = !selection;
+    if (!selection) return;
+    this.ends[0].value = (selection.start / track.samplerate).toFixed(2);
+    this.ends[1].value = (selection.end / track.samplerate).toFixed(2);
+  }
+
+  #offer(position) {
+    const { selection, track } = this.timeline;
+    const length = Math.min(OFFERED_SECONDS * track.samplerate, track.frames);
+    const start = Math.min(position, track.frames - length);
+    if (!selection) this.timeline.select([start, start + length]);
+    this.ends[0].focus();
+  }
+
+  /** A start typed beyond the end is left alone: the end is about to be typed. */
+  #selectTyped() {
+    const { samplerate, frames } = this.timeline.track;
+    const [start, end] = this.ends.map((input) => input.valueAsNumber * samplerate);
+    const isValid = start < Math.min(end, frames);
+    this.ends[1].setCustomValidity(isValid ? "" : "The stretch must lie in the recording and end after it starts.");
+    if (isValid) this.timeline.select([start, end]);
+  }
+
+  #close() {
+    if (byId("stretch").contains(document.activeElement)) byId("separate").focus();
+    this.timeline.select(null);
+  }
+
+  async #learn() {
+    const typed = byId("stretch-name").value.trim();
+    const request = { word: typed, ...this.timeline.selection };
+    const work = (task) => job(`recordings/${this.recordingId()}/model`, request, task);
+    const model = await this.status.run("Learning", work);
+    if (!model) return;
+    byId("stretch-name").value = "";
+    this.#close();
+    this.onLearnt(model.name, model.asked);
+  }
+}

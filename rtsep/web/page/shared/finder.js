@@ -1,0 +1,72 @@
+// From a typed word to a model's name: through the library, or else through found examples.
+
+import { post } from "./api.js";
+import { Picker } from "./picker.js";
+import { Status } from "./status.js";
+import { WordBox } from "./word_box.js";
+
+export class Finder {
+  #pickers = new Set();
+  #lookUps = Promise.resolve();
+
+  /** `onModel(name)` may throw. */
+  constructor(boxParent, parent, { isTaken, onModel }) {
+    Object.assign(this, { parent, onModel });
+    this.status = new Status(parent);
+    this.box = new WordBox(boxParent, {
+      isTaken,
+      onWord: (word) => (this.#lookUps = this.#lookUps.then(() => this.#lookUp(word))),
+      onSearch: (word) => this.#search(word),
+    });
+    addEventListener("pagehide", () => this.#pickers.forEach((picker) => picker.close()));
+  }
+
+  /** Take what is still typed, and learn every new word. Resolves to whether all went well. */
+  async settle(signal) {
+    const shown = new Set(this.#pickers);
+    await this.box.submit();
+    await this.#lookUps;
+    for (const picker of [...this.#pickers]) {
+      if (!shown.has(picker)) return false; // Its examples have not been seen yet.
+      signal.addEventListener("abort", () => picker.status.cancel());
+      if (signal.aborted || !(await picker.learn())) return false;
+    }
+    return true;
+  }
+
+  async #lookUp(word) {
+    this.status.clear();
+    try {
+      const { name, notice } = await post("words", { word });
+      if (notice) this.status.say(notice);
+      if (name) await this.#hand(name);
+      else this.#search(word);
+    } catch (error) {
+      this.status.fail(error.message);
+    }
+  }
+
+  async #hand(name) {
+    try {
+      await this.onModel(name);
+    } catch (error) {
+      this.status.fail(error.message);
+    }
+  }
+
+  #search(word) {
+    for (const picker of this.#pickers) if (picker.word === word) picker.close();
+    const picker = new Picker(word, {
+      onLearnt: (name) => {
+        this.status.say(`Learnt “${name}” and saved it in your library`);
+        return this.#hand(name);
+      },
+      onClose: () => {
+        this.#pickers.delete(picker);
+        if (picker.element.contains(document.activeElement)) this.box.input.focus();
+      },
+    });
+    this.#pickers.add(picker);
+    this.parent.append(picker.element);
+  }
+}

@@ -1,0 +1,76 @@
+// Where a piece of work shows that it is busy, what it noticed, and why it failed.
+
+import { el, iconButton, setText } from "./dom.js";
+import { capitalised, sentence } from "./format.js";
+
+const MOST_MESSAGES = 3;
+
+export function progressRow(cancel) {
+  const stage = el("span.clipped", { role: "status" });
+  const bar = el("progress", { "aria-label": "Progress" });
+  return {
+    element: el("div.busy", {}, stage, bar, el("button.small", { type: "button", onclick: cancel }, "Cancel")),
+    show(text, fraction) {
+      setText(stage, capitalised(text));
+      if (fraction > 0) bar.value = fraction;
+      else bar.removeAttribute("value");
+    },
+  };
+}
+
+export class Status {
+  #rows = el("div", { "aria-live": "polite" });
+  #running = null;
+
+  constructor(parent) {
+    parent.append(this.#rows);
+  }
+
+  /**
+   * Run `work(task)` in place of any that is running. Returns its result, or undefined if it
+   * failed or was cancelled. `advice` follows the reason for a failure.
+   */
+  async run(stage, work, advice = "") {
+    this.cancel();
+    this.clear();
+    const running = (this.#running = new AbortController());
+    const row = progressRow(() => running.abort());
+    row.show(stage, 0);
+    this.#rows.prepend(row.element);
+    try {
+      return await work({ signal: running.signal, progress: row.show, notice: (line) => this.say(line) });
+    } catch (error) {
+      if (!running.signal.aborted) this.fail(`${sentence(error.message)} ${advice}`.trim());
+      return undefined;
+    } finally {
+      row.element.remove();
+    }
+  }
+
+  cancel() {
+    this.#running?.abort();
+  }
+
+  clear() {
+    for (const message of this.#messages()) message.remove();
+  }
+
+  say(line) {
+    this.#add("p.message", {}, line);
+  }
+
+  fail(line) {
+    this.#add("p.message.error", { role: "alert" }, line);
+  }
+
+  #messages() {
+    return [...this.#rows.querySelectorAll(".message")];
+  }
+
+  #add(kind, attributes, line) {
+    const dismiss = iconButton("close", "Dismiss", () => message.remove());
+    const message = el(kind, attributes, el("bdi.grow", {}, sentence(line)), dismiss);
+    this.#rows.append(message);
+    for (const old of this.#messages().slice(0, -MOST_MESSAGES)) old.remove();
+  }
+}
