@@ -1,0 +1,128 @@
+"""The main thread of `rtsep live`: it builds the mix, starts the session and reports on it."""
+
+import queue
+import threading
+import time
+from contextlib import suppress
+
+from rtsep.cli.console import counted, notice
+from rtsep.cli.live_display import meter_display, stream_lines
+from rtsep.cli.options import Controls
+from rtsep.engine.parameters import BACKGROUND
+from rtsep.engine.scene import Scene
+from rtsep.errors import RtsepError
+from rtsep.live.events import Event, Notice, State, Status
+from rtsep.live.mix import Mix
+from rtsep.live.preset import Preset
+from rtsep.live.preset_keeper import PresetKeeper, preset_models
+from rtsep.live.session import LiveSession
+from rtsep.live.setup import Setup
+from rtsep.retrieval.resolving import ResolvedWords
+
+REFRESH_SECONDS = 0.1
+SAVING_INTERVAL_SECONDS = 2
+
+
+def starting_mix(preset: Preset, words: ResolvedWords, controls: Controls) -> Mix:
+    """The preset, under --keep and --remove, under the control flags."""
+    flagged = set(words.names.values())
+    models = [model for model in preset_models(preset, words.library) if model.name not in flagged]
+    scene = Scene.build(
+        [*models, *words.sources], words.keep, words.remove, preset.background, words.library
+    )
+    mix = Mix(scene)
+    for name, values in preset.sources.items():
+        for parameter, value in values.items() if name in scene.names else ():
+            if parameter != "gain" or not (words.keep or scene.gains[name] == 0):
+                mix.set_source(name, parameter, value)
+    for word, values in controls.sources.items():
+        for parameter, value in values.items():
+            mix.set_source(words.name_of(word), parameter, value)
+    for parameter, value in (preset.parameters | controls.parameters).items():
+        mix.set(parameter, value)
+    if list(scene.names) == [BACKGROUND]:
+        notice("No sound is named yet, so nothing is separated. Try --keep speech.")
+    return mix
+
+
+def check_routes(setup: Setup, mix: Mix) -> None:
+    for name in setup.routes:
+        try:
+            mix.require_source(name)
+        except RtsepError as error:
+            raise RtsepError(f"cannot route {name}: {error}; name it with --source") from None
+        if not mix.sources[name]["gain"]:
+            notice(f"Warning: {name} is routed, but its gain is 0. --source silences nothing.")
+
+
+def run(session: LiveSession, keeper: PresetKeeper | None, outlives_stream: bool) -> None:
+    """Until a signal, or until the stream ends if nothing could start it again."""
+    news = _News(session)
+    if keeper:
+        keeper.save_changes()
+    try:
+        with session, meter_display() as show:
+            threading.Thread(target=_start, args=[session], daemon=True).start()
+            saved_at = time.monotonic()
+            while True:
+                ending = news.report(REFRESH_SECONDS)
+                if ending and ending.problem and outlives_stream:
+                    notice(f"Stopped: {ending.problem}")
+                elif ending and ending.problem:
+                    raise RtsepError(ending.problem)
+                elif ending and not outlives_stream:
+                    return
+                show(session.state, session.meters)
+                if time.monotonic() > saved_at + SAVING_INTERVAL_SECONDS:
+                    saved_at = time.monotonic()
+                    _save(keeper)
+    finally:
+        _save(keeper)
+        news.report(0)
+        if news.has_run:
+            notice(f"Stopped, after {counted(session.meters.dropouts, 'dropout')}.")
+
+
+def _start(session: LiveSession) -> None:
+    with suppress(RtsepError):  # It is in the session's status too.
+        session.start()
+
+
+def _save(keeper: PresetKeeper | None) -> None:
+    try:
+        if keeper:
+            keeper.save_changes()
+    except RtsepError as error:
+        notice(f"Warning: {error}")
+
+
+class _News:
+    """Carries events to the main thread, so that a blocked terminal holds up nothing else."""
+
+    def __init__(self, session: LiveSession) -> None:
+        self.has_run = False
+        self._status = session.state.status
+        self._waiting: queue.SimpleQueue[Notice | Status] = queue.SimpleQueue()
+        session.subscribe(self._take)
+
+    def report(self, patience_seconds: float) -> Status | None:
+        """Print what has happened, and return the status if the stream has ended."""
+        with suppress(queue.Empty):
+            while True:
+                item = self._waiting.get(timeout=patience_seconds)
+                if isinstance(item, Notice):
+                    notice(f"Warning: {item.text}" if item.is_error else item.text)
+                elif item.stream:
+                    self.has_run = True
+                    for line in stream_lines(item.stream):
+                        notice(line)
+                elif item.phase == "stopped":
+                    return item
+        return None
+
+    def _take(self, event: Event) -> None:
+        if isinstance(event, Notice):
+            self._waiting.put(event)
+        elif isinstance(event, State) and event.status != self._status:
+            self._status = event.status
+            self._waiting.put(event.status)

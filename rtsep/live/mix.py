@@ -1,0 +1,111 @@
+"""What is being separated, and where every control stands."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rtsep.engine.parameters import (
+    BACKGROUND,
+    MAX_SOURCES,
+    PARAMETERS,
+    SOURCE_PARAMETERS,
+    find_parameter,
+)
+from rtsep.engine.scene import Scene
+from rtsep.errors import RtsepError
+from rtsep.models.model import Model, check_name
+
+
+@dataclass(frozen=True)
+class Control:
+    """One fader or switch: a source's, or the whole mix's when `source` is None."""
+
+    source: str | None
+    parameter: str
+
+
+Positions = dict[Control, float]
+
+
+class Mix:
+    """A scene and its controls. A method that raises has changed nothing."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.positions: Positions = {
+            Control(None, name): float(row.default) for name, row in PARAMETERS.items()
+        }
+        self.use_scene(scene)
+
+    def copy(self) -> "Mix":
+        duplicate = copy.copy(self)
+        duplicate.positions = dict(self.positions)
+        return duplicate
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: self.positions[Control(None, name)] for name in PARAMETERS}
+
+    @property
+    def sources(self) -> dict[str, dict[str, float]]:
+        return {
+            source: {name: self.positions[Control(source, name)] for name in SOURCE_PARAMETERS}
+            for source in self.scene.names
+        }
+
+    def set(self, parameter: str, value: object) -> None:
+        row = find_parameter(PARAMETERS, parameter)
+        self.positions[Control(None, parameter)] = row.check(value)
+
+    def set_source(self, name: str, parameter: str, value: object) -> None:
+        self.require_source(name)
+        row = find_parameter(SOURCE_PARAMETERS, parameter)
+        self.positions[Control(name, parameter)] = row.check(value)
+
+    def add(self, model: Model) -> None:
+        """Add a source, or give one a new model.
+
+        Until now its sound was part of the background, so it starts at the background's gain.
+        """
+        is_new = model.name not in self.scene.names
+        self.use_scene(self.scene.with_model(model))
+        if is_new and BACKGROUND in self.scene.names:
+            self.set_source(model.name, "gain", self.positions[Control(BACKGROUND, "gain")])
+
+    def drop(self, name: str) -> None:
+        self.require_source(name)
+        if name == BACKGROUND:
+            raise RtsepError("the background cannot be dropped; mute it instead")
+        self.use_scene(self.scene.without(name))
+
+    def use_scene(self, scene: Scene) -> None:
+        """Change the scene. Sources that stay keep their controls."""
+        shared = {
+            control: value for control, value in self.positions.items() if control.source is None
+        }
+        self.positions = shared | {
+            control: self.positions.get(control, start)
+            for control, start in _starting_positions(scene)
+        }
+        self.scene = scene
+
+    def require_room_for(self, name: str) -> None:
+        """Raise unless a model of this name, which does not exist yet, could be added."""
+        check_name(name)
+        if name == BACKGROUND:
+            raise RtsepError(f"{BACKGROUND} is all that has no name; choose another name")
+        named = set(self.scene.names) - {BACKGROUND}
+        if len(named | {name}) > MAX_SOURCES:
+            raise RtsepError(f"there can be at most {MAX_SOURCES} sources; drop one first")
+
+    def require_source(self, name: str) -> None:
+        if name not in self.scene.names:
+            raise RtsepError(
+                f"there is no source {name!r}; the sources are {', '.join(self.scene.names)}"
+            )
+
+
+def _starting_positions(scene: Scene) -> Iterator[tuple[Control, float]]:
+    for source in scene.names:
+        for name, row in SOURCE_PARAMETERS.items():
+            start = scene.gains[source] if name == "gain" else row.default
+            yield Control(source, name), float(start)

@@ -1,0 +1,31 @@
+"""What compiled code needs and Numba lacks: a C call by address, and a memory fence."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def call_c(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at `address` with a tuple of int64, dropping its result."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * len(arguments))
+        words = [builder.extract_value(values[1], index) for index in range(len(arguments))]
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), words)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.UniTuple(types.int64, len(arguments))), generate
+
+
+@intrinsic
+def fence(typing_context: Any) -> Any:
+    """Let other threads see what was written before this ahead of what is written after."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.fence("seq_cst")
+        return context.get_dummy_value()
+
+    return types.none(), generate

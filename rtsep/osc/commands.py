@@ -1,0 +1,114 @@
+"""Carrying out the messages of one packet: in order, and all of them or none."""
+
+from collections.abc import Callable
+from functools import partial
+from urllib.parse import unquote
+
+from rtsep.errors import RtsepError
+from rtsep.live.lesson import SECONDS
+from rtsep.live.mix import Mix
+from rtsep.live.session import LiveSession
+from rtsep.osc.address_space import ACTIONS, ERROR, ROOT, STATUS, Node, control_nodes
+from rtsep.osc.packets import Argument, Message
+from rtsep.osc.patterns import is_pattern, matches
+from rtsep.osc.subscribers import Peer, Subscribers
+
+MAX_SCENE_CHANGES = 16  # In one packet: each reads a model from disk.
+
+
+def carry_out(
+    messages: list[Message], sender: Peer, session: LiveSession, subscribers: Subscribers
+) -> None:
+    with session.changing() as mix:
+        packet = _Packet(sender, session, subscribers, mix)
+        for message in messages:
+            try:
+                packet.take(message)
+            except RtsepError as error:
+                raise RtsepError(f"{message.address}: {error}") from None
+        if packet.lesson:
+            session.learn(*packet.lesson)
+    for subscription in packet.subscriptions:
+        subscription()
+
+
+class _Packet:
+    """Changes go to a draft of the mix; what cannot be undone waits until all is accepted."""
+
+    def __init__(
+        self, sender: Peer, session: LiveSession, subscribers: Subscribers, mix: Mix
+    ) -> None:
+        self.lesson: tuple[str, float] | None = None
+        self.subscriptions: list[Callable[[], None]] = []
+        self._sender = sender
+        self._session = session
+        self._subscribers = subscribers
+        self._mix = mix
+        self._controls = control_nodes(mix.sources, mix.parameters)
+        self._scene_changes = 0
+
+    def take(self, message: Message) -> None:
+        if message.address == ERROR:
+            return  # Answering it could start an endless exchange with a client that echoes.
+        address = unquote(message.address)
+        if controls := _addressed(self._controls, address):
+            for node in controls:
+                self._move(node, message.arguments)
+        elif actions := _addressed(list(ACTIONS), address):
+            for node in actions:
+                self._act(node.address.removeprefix(f"{ROOT}/"), message.arguments)
+        else:
+            raise RtsepError(self._why_unknown(address))
+
+    def _move(self, node: Node, arguments: tuple[Argument, ...]) -> None:
+        assert node.control and node.row
+        if not arguments and node.row.kind == "toggle":
+            arguments = (1 - self._mix.positions[node.control],)
+        if len(arguments) != 1:
+            raise RtsepError(f"it takes one number, not {len(arguments)} arguments")
+        self._mix.positions[node.control] = node.row.check(arguments[0])
+
+    def _act(self, action: str, arguments: tuple[Argument, ...]) -> None:
+        match action, arguments:
+            case "add" | "drop", [str(name)]:
+                self._change_scene(action, name)
+            case "learn", [str(name), *seconds] if len(seconds) <= 1:
+                if self.lesson:
+                    raise RtsepError("one sound can be learnt at a time")
+                self.lesson = name, SECONDS.check(seconds[0] if seconds else SECONDS.default)
+                self._session.check_learning(*self.lesson, self._mix)
+            case "subscribe" | "unsubscribe", [] | [_]:
+                port = arguments[0] if arguments else self._sender[1]
+                change = (
+                    self._subscribers.add if action == "subscribe" else self._subscribers.remove
+                )
+                peer = self._subscribers.peer_at(self._sender, port)
+                self.subscriptions.append(partial(change, peer))
+            case "add" | "drop", _:
+                raise RtsepError("it takes one name, as a string")
+            case "learn", _:
+                raise RtsepError("it takes a name and a number of seconds")
+            case _:
+                raise RtsepError("it takes a port alone: replies go to the sender's own host")
+
+    def _change_scene(self, action: str, name: str) -> None:
+        self._scene_changes += 1
+        if self._scene_changes > MAX_SCENE_CHANGES:
+            raise RtsepError(f"a packet may add or drop at most {MAX_SCENE_CHANGES} times")
+        if action == "add":
+            self._mix.add(self._session.library.by_name(name))
+        else:
+            self._mix.drop(name)
+        self._controls = control_nodes(self._mix.sources, self._mix.parameters)
+
+    def _why_unknown(self, address: str) -> str:
+        if address.startswith(f"{ROOT}/source/") and not is_pattern(address):
+            self._mix.require_source(address.split("/")[3])
+        if address.startswith(f"{STATUS}/") or address.endswith("/level"):
+            return f"it is only sent by rtsep; ask for it with {ROOT}/subscribe"
+        return "there is no such address"
+
+
+def _addressed(nodes: list[Node], address: str) -> list[Node]:
+    accepts = partial(matches, address) if is_pattern(address) else address.__eq__
+    return [node for node in nodes if accepts(unquote(node.address))]
