@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsep.dsp.bands import CENTRES_HZ
 from rtsep.dsp.spectrogram import band_column
+from rtsep.engine.controls import effective_gains
 from rtsep.live.devices import Device
 from rtsep.live.events import Meters
 from rtsep.live.session import LiveSession
@@ -18,9 +19,14 @@ TOP_HZ = float(CENTRES_HZ[-1])
 def report(session: LiveSession) -> dict[str, Any]:
     """Sections that change at different rates, so that only the changed ones need sending."""
     state, setup, stream = session.state, session.setup, session.state.status.stream
+    gains = effective_gains(state.sources, state.parameters)
     return {
         "examples": {m.name: [credit.title for credit in m.credits] for m in session.scene.models},
-        "mix": {"sources": list(state.sources.items()), "parameters": state.parameters},
+        "mix": {
+            "sources": list(state.sources.items()),
+            "parameters": state.parameters,
+            "unheard": [name for name, gain in gains.items() if not gain],
+        },
         "status": {
             "phase": state.status.phase,
             "problem": state.status.problem,

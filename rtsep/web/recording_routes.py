@@ -20,9 +20,8 @@ from rtsep.web import stems, uploads
 from rtsep.web.fields import Fields, whole_number
 from rtsep.web.jobs import Job, JobResponse
 from rtsep.web.learning import learn
-from rtsep.web.tracks import Track
 from rtsep.web.word_routes import sound_word
-from rtsep.web.workspace import Recording, Workspace, closed_on_failure
+from rtsep.web.workspace import Bundle, Workspace
 
 MOST_COLUMNS = 4096
 MOST_PLAYED_SECONDS = 5
@@ -36,11 +35,12 @@ class RecordingRoutes:
         self.routes = [
             Route("/recordings", _Upload(self), methods=["POST"]),
             Route("/demo", self.open_demo, methods=["POST"]),
-            Route("/recordings/{key}", self.close, methods=["DELETE"]),
+            Route("/recordings/{key}", workspace.recordings.discard, methods=["DELETE"]),
             Route("/recordings/{key}/model", self.learn, methods=["POST"]),
             Route("/recordings/{key}/stems", self.separate, methods=["POST"]),
-            Route("/recordings/{key}/stems/{track}", self.download_stem),
-            Route("/recordings/{key}/mix", self.download_mix),
+            Route("/separations/{key}", workspace.separations.discard, methods=["DELETE"]),
+            Route("/separations/{key}/stems/{track}", self.download_stem),
+            Route("/separations/{key}/mix", self.download_mix),
             Route("/gains", self.gains, methods=["POST"]),
             Route("/tracks/{track}/picture", self.picture),
             Route("/tracks/{track}/samples", self.samples),
@@ -48,18 +48,15 @@ class RecordingRoutes:
 
     def open(self, path: Path, name: str, job: Job) -> dict[str, Any]:
         track = uploads.decode(path, name, job)
-        return {"id": self._workspace.recordings.add(Recording(track)), "track": track.describe()}
+        key = self._workspace.recordings.add(Bundle(name, [track]))
+        return {"id": key, "track": track.describe()}
 
     def open_demo(self, _: Request) -> Response:
         sources = {"sources": demo.SOURCE_NAMES}
         return JobResponse(lambda job: self.open(demo.MIXTURE_PATH, "demo.flac", job) | sources)
 
-    def close(self, request: Request) -> Response:
-        self._workspace.recordings.remove(request.path_params["key"])
-        return Response(status_code=204)
-
     async def learn(self, request: Request) -> Response:
-        track, fields = self._recording(request).original, await Fields.of(request)
+        (track,), fields = self._workspace.recordings.find(request).tracks, await Fields.of(request)
         word, start = sound_word(fields), max(0, fields.get("start", int))
         frames = min(fields.get("end", int), track.frames) - start
         shortest, longest = SHORTEST_STRETCH_SECONDS, LONGEST_STRETCH_SECONDS
@@ -74,17 +71,16 @@ class RecordingRoutes:
         return JobResponse(work)
 
     async def separate(self, request: Request) -> Response:
-        track, fields = self._recording(request).original, await Fields.of(request)
+        (track,), fields = self._workspace.recordings.find(request).tracks, await Fields.of(request)
         names, background = fields.list_of("sources", str), fields.get("background", bool)
         parameters, library = fields.dict_of("parameters", float), self._workspace.library
 
-        def work(job: Job) -> list[dict[str, Any]]:
+        def work(job: Job) -> dict[str, Any]:
             models = [library.by_name(name) for name in names]
             scene = Scene.build(models, background=background, library=library)
-            with closed_on_failure(stems.separate(track, scene, parameters, job)) as tracks:
-                job.check()
-                self._workspace.replace_stems(request.path_params["key"], tracks)
-            return [stem.describe() for stem in tracks]
+            tracks = stems.separate(track, scene, parameters, job)
+            key = self._workspace.separations.add(Bundle(track.name, tracks))
+            return {"id": key, "stems": [stem.describe() for stem in tracks]}
 
         return JobResponse(work)
 
@@ -93,7 +89,7 @@ class RecordingRoutes:
 
     def picture(self, request: Request) -> Response:
         """Float32 peaks, one a column, and then the columns' levels."""
-        track = self._track(request)
+        track = self._workspace.track(request)
         start = whole_number(request, "start", 0, track.frames - 1)
         end = whole_number(request, "end", start + 1, track.frames)
         levels, peaks = track.picture(start, end, whole_number(request, "width", 1, MOST_COLUMNS))
@@ -101,26 +97,20 @@ class RecordingRoutes:
 
     def samples(self, request: Request) -> Response:
         """Float32 samples, one channel after another."""
-        track = self._track(request)
+        track = self._workspace.track(request)
         start = whole_number(request, "start", 0, track.frames - 1)
         end = whole_number(request, "end", start, start + MOST_PLAYED_SECONDS * track.samplerate)
         return _binary(track.read(start, end - start).T.tobytes())
 
     def download_stem(self, request: Request) -> Response:
-        original, stem = self._recording(request).original, self._track(request)
-        return _download(stems.as_wav(stem.blocks(), stem), original, stem.name)
+        separation, stem = self._workspace.separations.find(request), self._workspace.track(request)
+        return _download(stems.as_wav(stem.blocks(), stem), separation.name, stem.name)
 
     def download_mix(self, request: Request) -> Response:
-        recording = self._recording(request)
+        separation = self._workspace.separations.find(request)
         gains = stems.gains_from(Fields(request.query_params.get("controls", "")))
-        file = stems.as_wav(stems.mixed(recording.stems, gains), recording.original)
-        return _download(file, recording.original, "mix")
-
-    def _recording(self, request: Request) -> Recording:
-        return self._workspace.recordings[request.path_params["key"]]
-
-    def _track(self, request: Request) -> Track:
-        return self._workspace.track(request.path_params["track"])
+        file = stems.as_wav(stems.mixed(separation.tracks, gains), separation.tracks[0])
+        return _download(file, separation.name, "mix")
 
 
 class _Upload:
@@ -140,13 +130,13 @@ def _binary(content: bytes) -> Response:
     return Response(content, media_type="application/octet-stream")
 
 
-def _download(file: BinaryIO, original: Track, part: str) -> Response:
+def _download(file: BinaryIO, recording: str, part: str) -> Response:
     def chunks() -> Iterator[bytes]:
         with file:
             while chunk := file.read(_DOWNLOAD_CHUNK_BYTES):
                 yield chunk
 
-    name = quote(f"{PurePath(original.name).stem[:100]}-{part}.wav", safe="")
+    name = quote(f"{PurePath(recording).stem[:100]}-{part}.wav", safe="")
     headers = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{name}",
         "Content-Length": str(os.fstat(file.fileno()).st_size),

@@ -31,7 +31,7 @@ SEPARATING = tuple(name for name in PARAMETERS if name not in (*MIXING, "bypass"
 
 
 def separate(track: Track, scene: Scene, parameters: dict[str, float], job: Job) -> list[Track]:
-    job.progress("preparing", 0)
+    job.progress("preparing (slow the first time only)", 0)
     engine = Engine(scene, track.samplerate, track.channels, FILE_LATENCY_MS, raw_stems=True)
     for name, value in parameters.items():
         engine.set(name, value)
@@ -61,7 +61,7 @@ def _positions(table: dict[str, Parameter], given: dict[str, object]) -> dict[st
 
 
 def mixed(stems: list[Track], gains: dict[str, float]) -> Iterator[np.ndarray]:
-    if not stems or set(gains) != {stem.name for stem in stems}:
+    if set(gains) != {stem.name for stem in stems}:
         raise RtsepError("these controls belong to other stems; separate again")
     weights = np.array([gains[stem.name] for stem in stems], np.float32)[:, None, None]
     together = zip(*(stem.blocks() for stem in stems), strict=True)

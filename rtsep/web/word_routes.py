@@ -18,7 +18,7 @@ from rtsep.web.fields import Fields
 from rtsep.web.jobs import Job, JobResponse
 from rtsep.web.learning import learn
 from rtsep.web.tracks import Track
-from rtsep.web.workspace import Search, Workspace, closed_on_failure, scratch_folder
+from rtsep.web.workspace import Bundle, Workspace, closed_on_failure, scratch_folder
 
 
 def sound_word(fields: Fields) -> str:
@@ -34,7 +34,7 @@ class WordRoutes:
             Route("/library", self.library),
             Route("/words", self.look_up, methods=["POST"]),
             Route("/searches", self.search, methods=["POST"]),
-            Route("/searches/{key}", self.forget, methods=["DELETE"]),
+            Route("/searches/{key}", workspace.searches.discard, methods=["DELETE"]),
             Route("/searches/{key}/model", self.learn, methods=["POST"]),
         ]
 
@@ -56,12 +56,8 @@ class WordRoutes:
         word = sound_word(await Fields.of(request))
         return JobResponse(lambda job: self._search(word, job))
 
-    def forget(self, request: Request) -> Response:
-        self._workspace.searches.remove(request.path_params["key"])
-        return Response(status_code=204)
-
     async def learn(self, request: Request) -> Response:
-        search = self._workspace.searches[request.path_params["key"]]
+        search = self._workspace.searches.find(request)
         picked = (await Fields.of(request)).list_of("picked", int)
 
         def work(job: Job) -> dict[str, str]:
@@ -70,7 +66,7 @@ class WordRoutes:
                 for index, track in enumerate(search.tracks)
                 if index in picked
             ]
-            return {"name": learn(search.word, examples, self._workspace.library, job)}
+            return {"name": learn(search.name, examples, self._workspace.library, job)}
 
         return JobResponse(work)
 
@@ -87,7 +83,7 @@ class WordRoutes:
                 tracks[-1].survey()
                 job.progress("drawing", len(tracks) / len(examples))
         return {
-            "id": self._workspace.searches.add(Search(word, tracks, credits)),
+            "id": self._workspace.searches.add(Bundle(word, tracks, credits)),
             "examples": [
                 {"track": track.describe(), "credit": asdict(credit)}
                 for track, credit in zip(tracks, credits, strict=True)

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Generic, Protocol, TypeVar
+
+from starlette.requests import Request
+from starlette.responses import Response
 
 from rtsep.folders import cache_folder
 from rtsep.models.library import Library
@@ -18,86 +20,65 @@ MOST_RECORDINGS = 4
 MOST_SEARCHES = 10
 
 
-class HasTracks(Protocol):
-    @property
-    def tracks(self) -> list[Track]: ...
+@dataclass(frozen=True)
+class Bundle:
+    """A recording, its stems, or the examples of a word. `name` is the file's, or the word."""
 
-
-Item = TypeVar("Item", bound=HasTracks)
-
-
-@dataclass
-class Recording:
-    original: Track
-    stems: list[Track] = field(default_factory=list)
-
-    @property
-    def tracks(self) -> list[Track]:
-        return [self.original, *self.stems]
-
-
-@dataclass
-class Search:
-    word: str
+    name: str
     tracks: list[Track]
-    credits: list[Credit]
+    credits: list[Credit] = field(default_factory=list)
 
 
-class Shelf(Generic[Item]):
-    """Items by an id that cannot be guessed. When it is full, the oldest goes."""
+class Shelf:
+    """Bundles by a key that cannot be guessed. When it is full, the oldest goes."""
 
     def __init__(self, room: int, gone: str) -> None:
         self._room = room
         self._gone = gone
-        self._items: dict[str, Item] = {}
-        self.lock = threading.RLock()
+        self._bundles: dict[str, Bundle] = {}
+        self._lock = threading.Lock()
 
-    def __getitem__(self, key: str) -> Item:
-        with self.lock:
-            if key not in self._items:
-                raise GoneError(self._gone)
-            return self._items[key]
-
-    def add(self, item: Item) -> str:
+    def add(self, bundle: Bundle) -> str:
         key = secrets.token_hex(12)
-        with self.lock:
-            self._items[key] = item
-            for old in list(self._items)[: -self._room]:
-                self.remove(old)
+        with self._lock:
+            self._bundles[key] = bundle
+            surplus = [self._bundles.pop(old) for old in list(self._bundles)[: -self._room]]
+        for old in surplus:
+            close_all(old.tracks)
         return key
 
-    def remove(self, key: str) -> None:
-        with self.lock:
-            if item := self._items.pop(key, None):
-                close_all(item.tracks)
+    def find(self, request: Request) -> Bundle:
+        if bundle := self._bundles.get(request.path_params["key"]):
+            return bundle
+        raise GoneError(self._gone)
+
+    def discard(self, request: Request) -> Response:
+        with self._lock:
+            bundle = self._bundles.pop(request.path_params["key"], None)
+        close_all(bundle.tracks if bundle else [])
+        return Response(status_code=204)
 
     def tracks(self) -> list[Track]:
-        with self.lock:
-            return [track for item in self._items.values() for track in item.tracks]
+        with self._lock:
+            return [track for bundle in self._bundles.values() for track in bundle.tracks]
 
 
 class Workspace:
     def __init__(self, library: Library, settings: SearchSettings) -> None:
         self.library = library
         self.settings = settings
-        self.recordings: Shelf[Recording] = Shelf(
-            MOST_RECORDINGS, "rtsep no longer holds this recording; open it again"
-        )
-        self.searches: Shelf[Search] = Shelf(
-            MOST_SEARCHES, "rtsep no longer holds these examples; search again"
-        )
+        gone = "rtsep no longer holds"
+        self.recordings = Shelf(MOST_RECORDINGS, f"{gone} this recording; open it again")
+        # One more, because a page keeps its old stems until it plays the new ones.
+        self.separations = Shelf(MOST_RECORDINGS + 1, f"{gone} these stems; separate again")
+        self.searches = Shelf(MOST_SEARCHES, f"{gone} these examples; search again")
 
-    def track(self, key: str) -> Track:
-        for track in (*self.recordings.tracks(), *self.searches.tracks()):
-            if track.id == key:
-                return track
+    def track(self, request: Request) -> Track:
+        for shelf in (self.recordings, self.separations, self.searches):
+            for track in shelf.tracks():
+                if track.id == request.path_params["track"]:
+                    return track
         raise GoneError("rtsep no longer holds this audio; open it again")
-
-    def replace_stems(self, key: str, stems: list[Track]) -> None:
-        with self.recordings.lock:
-            recording = self.recordings[key]
-            old, recording.stems = recording.stems, stems
-        close_all(old)
 
 
 def scratch_folder() -> Path:

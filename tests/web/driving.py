@@ -10,7 +10,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import soundfile
 from playwright.sync_api import expect, sync_playwright
+
+from tests.conftest import require
 
 PATIENCE_SECONDS = 120
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -128,3 +131,26 @@ def drag_over(page, start, end):
     page.mouse.down()
     page.mouse.move(box["x"] + end * box["width"], middle, steps=3)
     page.mouse.up()
+
+
+def download(page, name):
+    """The samples and the suggested name of the file behind a link."""
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name, exact=True).click()
+    return soundfile.read(started.value.path(), dtype="float32")[
+        0
+    ], started.value.suggested_filename
+
+
+def open_demo(page):
+    button(page, "Try the demo clip").click()
+    expect(page.locator("#original h3")).to_have_text("demo.flac")
+    wait_for_pictures(page)
+
+
+def scratch_files(server):
+    """The files that the server holds audio in. They have no names, only descriptors."""
+    descriptors = Path(f"/proc/{server.process.pid}/fd")
+    require(descriptors.is_dir(), "needs /proc")
+    targets = [os.path.realpath(descriptor) for descriptor in descriptors.iterdir()]
+    return [target for target in targets if "/cache/page/" in target]

@@ -4,7 +4,7 @@ import { get, job } from "../shared/api.js";
 import { byId, el, setText } from "../shared/dom.js";
 import { Status } from "../shared/status.js";
 
-// Values that no device's label can have, since every label names a host API after a comma.
+// The tabs keep these apart from any device's name.
 const FILE = "\tfile";
 const VIRTUAL_MIC = "\tvirtual";
 const NO_DEVICE_ADVICE = "Connect one, then look for devices again. The recording view needs none.";

@@ -2,14 +2,11 @@
 
 import { BACKGROUND, Colours } from "../shared/colours.js";
 import { control } from "../shared/controls.js";
-import { byId, el, iconButton, setText } from "../shared/dom.js";
+import { byId, el, iconButton } from "../shared/dom.js";
 import { sourceControls } from "../shared/fader.js";
+import { Activity } from "./activity.js";
 
 const EMPTY = "Name a sound above, and it gets a strip of its own. All the rest stays in the background.";
-const ACTIVITY_HELP = "One bar for each example that the model learnt from, as high as its share of the sound now.";
-const MOST_SPACED_BARS = 40;
-const ACTIVE_SHARE_OF_EVEN = 0.5;
-const CAPTION_MILLISECONDS = 400;
 
 export class Strips {
   #strips = new Map();
@@ -40,7 +37,7 @@ export class Strips {
     byId("strips").append(next);
     for (const name of [...names].reverse()) {
       if (!this.has(name)) {
-        this.#strips.set(name, new Strip(name, this.#colours.of(name), this.about, this.link));
+        this.#strips.set(name, strip(name, this.#colours.of(name), this.about, this.link));
         next.before(this.#strips.get(name).element);
       }
       next = this.#strips.get(name).element;
@@ -48,64 +45,41 @@ export class Strips {
     this.#hint.hidden = names.some((name) => name !== BACKGROUND);
   }
 
-  showControls({ sources, parameters }) {
+  showControls({ sources, parameters, unheard }) {
+    for (const [name, { element }] of this.#strips) element.classList.toggle("unheard", unheard.includes(name));
     for (const [name, values] of sources) this.#strips.get(name).controls.show(values);
     for (const [name, made] of this.master) made.show(parameters[name]);
   }
 
   showMeters({ meters, examples }) {
     const [levels, activity, titles] = [meters.levels, meters.activity, examples].map((byName) => new Map(Object.entries(byName)));
-    for (const [name, strip] of this.#strips) {
-      strip.controls.fader.meter.show(levels.get(name));
-      strip.showActivity(titles.get(name) ?? [], activity.get(name) ?? []);
+    for (const [name, { controls, activity: bars }] of this.#strips) {
+      controls.fader.meter.show(levels.get(name));
+      bars?.show(titles.get(name) ?? [], activity.get(name) ?? []);
     }
   }
 }
 
-class Strip {
-  #titles = null;
-  #captionedAt = 0;
-
-  constructor(source, colour, about, link) {
-    this.source = source;
-    this.controls = sourceControls(about.source_parameters, source, (name, value) =>
-      link.send("set_source", { source, name, value }),
-    );
-    const drop = () => {
-      link.send("drop", { source });
-      byId("live-word").querySelector("input").focus();
-    };
-    this.bars = el("div.activity", { role: "img", title: ACTIVITY_HELP });
-    this.bars.style.visibility = source === BACKGROUND ? "hidden" : "";
-    this.caption = el("p.leading.hint.clipped", {}, source === BACKGROUND && "All that is not named");
-    this.element = el("div.strip", { role: "group", "aria-label": source },
-      el("header", {},
-        el("h3.clipped.grow", { title: source }, source),
-        source !== BACKGROUND && iconButton("close", `Drop ${source}`, drop),
-      ),
-      this.bars,
-      this.caption,
-      this.controls.fader.element,
-      this.controls.fader.readout,
-      el("div.row.tight", {}, ...this.controls.buttons),
-    );
-    this.element.style.setProperty("--colour", colour);
-  }
-
-  showActivity(titles, shares) {
-    if (this.source === BACKGROUND) return;
-    if (titles !== this.#titles) {
-      this.#titles = titles;
-      this.bars.replaceChildren(...titles.map((title) => el("i", { title })));
-      this.bars.style.setProperty("--gap", titles.length > MOST_SPACED_BARS ? "0px" : "1px");
-    }
-    const highest = Math.max(0, ...shares);
-    [...this.bars.children].forEach((bar, index) => bar.style.setProperty("--share", shares[index] / highest || 0));
-    if (highest && performance.now() - this.#captionedAt < CAPTION_MILLISECONDS) return;
-    this.#captionedAt = performance.now();
-    const active = shares.filter((share) => share * shares.length > ACTIVE_SHARE_OF_EVEN).length;
-    setText(this.caption, `${active} of ${titles.length} examples active`);
-    const leader = highest ? `; most of all ${titles[shares.indexOf(highest)]}` : "";
-    this.bars.ariaLabel = this.caption.title = `Examples of ${this.source}: ${active} active${leader}`;
-  }
+function strip(source, colour, about, link) {
+  const isNamed = source !== BACKGROUND;
+  const activity = isNamed ? new Activity(source, colour) : null;
+  const controls = sourceControls(about.source_parameters, source, (name, value) =>
+    link.send("set_source", { source, name, value }),
+  );
+  const drop = () => {
+    link.send("drop", { source });
+    byId("live-word").querySelector("input").focus();
+  };
+  const element = el("div.strip", { role: "group", "aria-label": source },
+    el("header", {},
+      el("h3.clipped.grow", { title: source }, source),
+      isNamed && iconButton("close", `Drop ${source}`, drop),
+    ),
+    activity?.element ?? el("p.activity.hint", {}, "Everything that is not named."),
+    controls.fader.element,
+    controls.fader.readout,
+    el("div.row.tight", {}, ...controls.buttons),
+  );
+  element.style.setProperty("--colour", colour);
+  return { element, controls, activity };
 }

@@ -43,9 +43,15 @@ export class LiveView {
     Object.assign(byId("learn-seconds"), { min, max, value });
     byId("learn-live").onsubmit = (event) => {
       event.preventDefault();
-      this.messages.clear();
-      this.link.send("learn", { word: byId("learn-name").value, seconds: byId("learn-seconds").valueAsNumber });
+      this.#learn();
     };
+  }
+
+  #learn() {
+    const lesson = { word: byId("learn-name").value, seconds: byId("learn-seconds").valueAsNumber };
+    this.messages.clear();
+    if (this.link.state.status.phase === "running") this.link.send("learn", lesson);
+    else this.messages.fail("press Start first, so that rtsep can hear the sound");
   }
 
   /** Devices are left alone until someone looks at this view. */
@@ -77,7 +83,9 @@ export class LiveView {
     setText(byId("live-warning"), warning);
     byId("live-warning").hidden = !warning;
     setText(byId("latency"), stream ? `${stream.latency_ms.toFixed(1)} ms` : "–");
-    byId("latency").title = stream ? `${stream.input} to ${stream.output}, at ${stream.samplerate} Hz` : "";
+    byId("latency").title = stream ? `In a DAW, enter ${stream.daw_latency_samples} samples` : "";
+    setText(byId("input-name"), stream?.input ?? "");
+    setText(byId("output-name"), stream?.output ?? "");
   }
 
   #showLearning(learning) {
@@ -85,7 +93,6 @@ export class LiveView {
     if (!learning) return;
     const { name, stage, fraction } = learning;
     this.learning.show(stage === "listening" ? `Listening: let only ${name} sound` : `Learning ${name}`, fraction);
-    byId("learn-name").value = "";
   }
 
   #showMeters(state) {

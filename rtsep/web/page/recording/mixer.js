@@ -1,12 +1,13 @@
 // The stems' lanes and controls. rtsep turns the controls into gains; the page only applies them.
 
-import { post } from "../shared/api.js";
+import { discard, post } from "../shared/api.js";
 import { control } from "../shared/controls.js";
 import { byId, coalesced, el, icon } from "../shared/dom.js";
 import { sourceControls } from "../shared/fader.js";
 import { Lane } from "./lane.js";
 
 export class Mixer {
+  #separation = null;
   #stems = [];
   #parameters = {};
   #sources = new Map();
@@ -30,13 +31,20 @@ export class Mixer {
     return this.#stems.map(({ lane }) => lane);
   }
 
-  open(recording) {
-    this.recording = recording;
-    this.show([]);
+  open(original) {
+    this.original = original;
+    this.show(null);
+  }
+
+  discard() {
+    if (this.#separation) discard(`separations/${this.#separation.id}`);
   }
 
   /** Replace the stems. One that was there before keeps its controls. */
-  show(tracks, colours) {
+  show(separation, colours) {
+    this.discard();
+    this.#separation = separation;
+    const tracks = separation?.stems ?? [];
     const defaults = Object.fromEntries(this.about.source_parameters.map((row) => [row.name, row.default]));
     this.#sources = new Map(tracks.map(({ name }) => [name, this.#sources.get(name) ?? { ...defaults }]));
     this.#stems = tracks.map((track) => this.#stem(track, colours.of(track.name)));
@@ -51,7 +59,7 @@ export class Mixer {
     byId("hear-mix").ariaPressed = String(!comparing);
     byId("hear-original").ariaPressed = String(comparing);
     const hearsOriginal = comparing || !this.#stems.length;
-    this.player.setGain(this.recording.track, Number(hearsOriginal));
+    this.player.setGain(this.original, Number(hearsOriginal));
     for (const { track, lane } of this.#stems) {
       const gain = hearsOriginal ? 0 : (this.#gains.get(track.name) ?? 1);
       this.player.setGain(track, gain);
@@ -70,7 +78,7 @@ export class Mixer {
   /** Whoever moves a control wants to hear what it does, so the comparison ends. */
   #changed() {
     const query = new URLSearchParams({ controls: JSON.stringify(this.#controls()) });
-    byId("download-mix").href = `api/recordings/${this.recording.id}/mix?${query}`;
+    byId("download-mix").href = `api/separations/${this.#separation?.id}/mix?${query}`;
     this.compare(false);
     if (this.#stems.length) this.#fetchGains().catch(this.onError);
   }
@@ -88,7 +96,7 @@ export class Mixer {
     });
     controls.show(values);
     const label = `Download ${track.name}`;
-    const href = `api/recordings/${this.recording.id}/stems/${track.id}`;
+    const href = `api/separations/${this.#separation.id}/stems/${track.id}`;
     const link = el("a.button.square.small.quiet", { href, download: "", "aria-label": label, title: label }, icon("download"));
     const head = [
       el("div.row", {}, el("h3.clipped.grow", { title: track.name }, track.name), link),

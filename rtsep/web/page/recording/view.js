@@ -52,6 +52,7 @@ export class RecordingView {
     this.status.cancel();
     this.status.clear();
     this.stretch.status.cancel();
+    this.mixer.discard();
     if (this.#recording) discard(`recordings/${this.#recording.id}`);
   }
 
@@ -61,7 +62,7 @@ export class RecordingView {
     [this.#recording, this.#original, this.#separatedAs] = [recording, null, null];
     byId("welcome").hidden = true;
     byId("editor").hidden = false;
-    this.mixer.open(recording);
+    this.mixer.open(track);
     this.timeline.open(track);
     this.transport.open(track);
     const options = { colour: ORIGINAL_COLOUR, head: summary(track), withWaveform: true, onError: this.onError };
@@ -81,10 +82,10 @@ export class RecordingView {
         throw new Error("name at least one sound first, such as speech");
       }
       task.progress("Separating", 0);
-      const stems = await job(`recordings/${this.#recording.id}/stems`, request, task);
+      const separation = await job(`recordings/${this.#recording.id}/stems`, request, task);
       this.#separatedAs = JSON.stringify(request);
-      this.mixer.show(stems, this.sounds.colours);
-      this.transport.useTracks([this.#recording.track, ...stems]);
+      this.mixer.show(separation, this.sounds.colours);
+      this.transport.useTracks([this.#recording.track, ...separation.stems]);
     });
     this.#showNextStep();
   }
@@ -121,7 +122,7 @@ export class RecordingView {
 function summary({ name, samplerate, channels }) {
   const layout = { 1: "mono", 2: "stereo" }[channels] ?? `${channels} channels`;
   return [
-    el("div", {},
+    el("div.summary", {},
       el("p.caption", {}, "Original"),
       el("h3.clipped", { title: name }, name),
       el("p.hint", {}, `${samplerate / 1000} kHz · ${layout}`),

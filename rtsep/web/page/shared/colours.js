@@ -1,5 +1,7 @@
 // Each source's colour, and the shades in which spectrograms are drawn.
 
+import { clamp } from "./dom.js";
+
 export const BACKGROUND = "background";
 export const ORIGINAL_COLOUR = "#8fb4f5";
 export const OUTPUT_COLOUR = "#5fdc94";
@@ -8,7 +10,8 @@ const BACKGROUND_COLOUR = "#a3adc2";
 const SOURCE_COLOURS = ["#ffb454", "#45d9c6", "#ff82b8", "#b49bff", "#b9e266", "#ff8a6b", "#62b8ff", "#f2e37a"];
 const SCREEN = [8, 9, 12];
 const WHITE = [255, 255, 255];
-const LEVELS_SHOWN = 128; // At half a decibel each.
+const LEVELS_SHOWN = 140; // At half a decibel each.
+const CONTRAST = 1.5;
 
 /** A source keeps its colour for as long as it stays. */
 export class Colours {
@@ -39,8 +42,8 @@ export function palette(colour, loudest) {
   const stops = [SCREEN, blend(SCREEN, deep, 0.35), deep, pure, blend(pure, WHITE, 0.85)];
   const pixels = new Uint8ClampedArray(256 * 4);
   for (let level = 0; level < 256; level++) {
-    const share = Math.min(Math.max(1 - (Math.max(loudest, LEVELS_SHOWN) - level) / LEVELS_SHOWN, 0), 1);
-    const place = share * (stops.length - 1);
+    const share = clamp(1 - (Math.max(loudest, LEVELS_SHOWN) - level) / LEVELS_SHOWN, 0, 1);
+    const place = share ** CONTRAST * (stops.length - 1);
     const stop = Math.min(Math.floor(place), stops.length - 2);
     pixels.set([...blend(stops[stop], stops[stop + 1], place - stop), 255], level * 4);
   }

@@ -47,13 +47,15 @@ function choice(row, onChange) {
 function knob(row, onChange) {
   const span = row.maximum - row.minimum;
   const range = { min: row.minimum, max: row.maximum, step: span / KNOB_STEPS };
+  const decimals = Math.max(0, Math.ceil(-Math.log10(range.step)));
   const input = el("input", { type: "range", "aria-label": labelOf(row), ...range });
   const face = el("div.knob", {}, input);
   const readout = el("output", { "aria-hidden": true });
 
   function show(value) {
     input.value = value;
-    input.ariaValueText = `${Number(value.toFixed(2))} ${row.unit}`.trim();
+    const isOff = value === 0 && row.help.includes("0 is off");
+    input.ariaValueText = isOff ? "Off" : `${value.toFixed(decimals)} ${row.unit}`.trim();
     face.style.setProperty("--turn", (value - row.minimum) / span);
     setText(readout, input.ariaValueText);
   }

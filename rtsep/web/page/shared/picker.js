@@ -3,7 +3,7 @@
 import { discard, job } from "./api.js";
 import { ORIGINAL_COLOUR, palette } from "./colours.js";
 import { el, icon, iconButton } from "./dom.js";
-import { counted } from "./format.js";
+import { counted, sentence } from "./format.js";
 import { fetchPicture, paint } from "./pictures.js";
 import { Player } from "./player.js";
 import { Status } from "./status.js";
@@ -28,7 +28,8 @@ export class Picker {
     const bar = el("div.bar", {}, heading, this.hint, this.allButton, this.learnButton, close);
     this.element = el("section.picker", { "aria-label": `Examples of ${word}` }, bar);
     this.status = new Status(this.element);
-    this.element.append(this.list);
+    this.log = el("details.hint", { hidden: "" });
+    this.element.append(this.list, this.log);
     this.found = this.#find();
   }
 
@@ -49,7 +50,7 @@ export class Picker {
   async #find() {
     const work = (task) => {
       task.signal.addEventListener("abort", () => this.#search || this.close());
-      return job("searches", { word: this.word }, task);
+      return job("searches", { word: this.word }, { ...task, notice: (line) => this.#note(line) });
     };
     this.#search = await this.status.run("Searching", work, SEARCH_ADVICE);
     if (!this.#search) return;
@@ -58,6 +59,12 @@ export class Picker {
     this.hint.textContent = "Listen, and untick any that are not the sound you mean.";
     this.allButton.hidden = this.learnButton.hidden = false;
     this.#count();
+  }
+
+  /** Where rtsep searched is always in view; what it skipped, and why, unfolds below that. */
+  #note(line) {
+    this.log.append(el(this.log.hidden ? "summary" : "p", {}, sentence(line)));
+    this.log.hidden = false;
   }
 
   async #learn() {

@@ -2,7 +2,6 @@
 
 import { bytes } from "./api.js";
 
-const FIRST_CHUNK_SECONDS = 0.5;
 const CHUNK_SECONDS = 2;
 const AHEAD_SECONDS = 3;
 const START_DELAY_SECONDS = 0.05;
@@ -66,7 +65,7 @@ export class Player {
     if (channel) ramp(channel.gain, value);
   }
 
-  /** The RMS of what a track adds to the output now, or undefined when nothing plays. */
+  /** A track's RMS level now, before its gain, or undefined when nothing plays. */
   level(track) {
     const channel = this.#run?.channels.get(track);
     if (!channel) return undefined;
@@ -78,7 +77,6 @@ export class Player {
   #channel(context, track) {
     const gain = new GainNode(context, { gain: this.#gains.get(track.id) ?? 1 });
     const analyser = new AnalyserNode(context, { fftSize: 1024 });
-    gain.connect(analyser);
     gain.connect(context.destination);
     return { gain, analyser };
   }
@@ -88,13 +86,14 @@ export class Player {
     const rate = this.tracks[0].samplerate;
     let due = 0; // In frames, so that chunks join with no rounding.
     while (start < end) {
-      const count = Math.min(end - start, Math.round(rate * (due ? CHUNK_SECONDS : FIRST_CHUNK_SECONDS)));
+      const count = Math.min(end - start, rate * CHUNK_SECONDS);
       const buffers = await Promise.all([...channels.keys()].map((track) => fetchChunk(track, start, count)));
       if (this.#run !== run) return;
       due = Math.max(due, Math.ceil((context.currentTime + START_DELAY_SECONDS) * rate));
-      [...channels.values()].forEach(({ gain }, index) => {
+      [...channels.values()].forEach(({ gain, analyser }, index) => {
         const source = new AudioBufferSourceNode(context, { buffer: buffers[index] });
         source.connect(gain);
+        source.connect(analyser);
         source.start(due / rate);
       });
       chunks.push({ time: due / rate, start, count });

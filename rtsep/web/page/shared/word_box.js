@@ -64,8 +64,9 @@ export class WordBox {
     const word = this.input.value.trim();
     const typed = spaced(word).toLowerCase();
     const starts = (text) => ` ${spaced(text).toLowerCase()}`.includes(` ${typed}`);
+    const at = ({ name }) => spaced(name).toLowerCase().indexOf(typed);
     const free = this.#library.filter(({ name }) => !this.isTaken(name));
-    const byName = free.filter(({ name }) => starts(name));
+    const byName = free.filter(({ name }) => starts(name)).sort((a, b) => at(a) - at(b));
     const byAlias = free.filter(({ name, aliases }) => !starts(name) && aliases.some(starts));
     this.#offers = [...byName, ...byAlias].map(({ name, aliases }) => ({
       content: [el("span", {}, name), !starts(name) && el("span.hint.clipped", {}, aliases.find(starts))],

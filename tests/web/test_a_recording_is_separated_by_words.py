@@ -1,0 +1,177 @@
+"""The recording view in Chromium, from a dropped file to a downloaded stem."""
+
+import base64
+
+import numpy as np
+import pytest
+import soundfile
+from playwright.sync_api import expect
+
+import rtsep
+from rtsep.audio.reading import read_audio
+from rtsep.audio.resampling import resample
+from rtsep.files.demo import MIXTURE_PATH, si_sdr
+from rtsep.models.model import Model
+from tests.retrieval.provider_server import Fault
+from tests.web.driving import (
+    button,
+    download,
+    drag_over,
+    open_demo,
+    open_file,
+    separate,
+    slider,
+    type_word,
+    wait_for_pictures,
+)
+
+RATE = 16_000
+
+
+def first_recording(folder, seconds):
+    audio, rate = read_audio(min(folder.iterdir()))
+    mono = np.resize(resample(audio[:, 0], rate, RATE), seconds * RATE)
+    return 0.05 * mono / mono.std()
+
+
+def test_a_searched_word_separates_a_corpus_mixture(page, ui, provider, corpus, tmp_path):
+    speech = first_recording(corpus / "sources" / "speech", 4)
+    mixture = speech + first_recording(corpus / "sources" / "crickets", 4)
+    soundfile.write(tmp_path / "porch.wav", mixture, RATE, "FLOAT")
+    for path in sorted((corpus / "examples" / "crickets").iterdir())[:5]:
+        provider.add("katydid", path, author="a field recordist")
+    provider.add("katydid", min((corpus / "examples" / "piano").iterdir()), title="a piano")
+
+    open_file(page, tmp_path / "porch.wav")
+    type_word(page, "speech")
+    type_word(page, "katydid")
+    example = page.get_by_role("listitem").filter(has_text="a field recordist").first
+    expect(example).to_contain_text("CC BY")
+    button(page, "Play a piano").click()
+    expect(button(page, "Stop a piano")).to_be_visible()
+    page.get_by_role("checkbox", name="a piano").uncheck()
+    separate(page)
+
+    stem, name = download(page, "Download speech")
+    assert name == "porch-speech.wav"
+    assert si_sdr(speech, stem) > si_sdr(speech, mixture) + 5
+    credits = Model.load(ui.home / "models" / "katydid.rtsep").credits
+    assert [credit.author for credit in credits] == ["a field recordist"] * 5
+
+
+def test_stems_are_the_packages_and_the_mix_follows_the_controls(page):
+    audio, rate = read_audio(MIXTURE_PATH)
+    stems = rtsep.separate(audio[:, 0], rate, sources=["speech", "siren"])
+    open_demo(page)
+    separate(page)
+    np.testing.assert_allclose(download(page, "Download siren")[0], stems["siren"], atol=1e-6)
+
+    slider(page, "Gain of speech").fill("-6")
+    button(page, "Mute siren").click()
+    slider(page, "Attenuation limit").fill("20")
+    expected = 10 ** (-6 / 20) * stems["speech"] + 0.1 * stems["siren"] + stems["background"]
+    mix, name = download(page, "Download mix")
+    np.testing.assert_allclose(mix, expected, atol=1e-6)
+    assert name == "demo-mix.wav"
+
+
+def test_separation_settings_ask_for_a_new_run_and_then_count(page):
+    open_demo(page)
+    separate(page)
+    usual = download(page, "Download speech")[0]
+    slider(page, "Sparsity").fill("10")
+    expect(page.locator("#next-step")).to_contain_text("Press Separate")
+    separate(page)
+    assert np.abs(download(page, "Download speech")[0] - usual).max() > 1e-4
+    page.get_by_role("checkbox", name="Background").uncheck()
+    separate(page)
+    expect(page.locator(".stem h3")).to_have_text(["speech", "siren"])
+
+
+def test_a_sound_is_learnt_from_a_dragged_stretch(page, ui, corpus, tmp_path):
+    speech = np.concatenate([np.zeros(3 * RATE), first_recording(corpus / "sources/speech", 3)])
+    mixture = speech + first_recording(corpus / "sources" / "vacuum", 6)
+    soundfile.write(tmp_path / "hall.wav", mixture, RATE, "FLOAT")
+    open_file(page, tmp_path / "hall.wav")
+    type_word(page, "speech")
+    type_word(page, "vacuum")
+    expect(page.locator(".chip")).to_have_count(2)
+    drag_over(page, 0.45, 0.05)
+    assert float(page.get_by_label("From", exact=True).input_value()) == pytest.approx(
+        0.3, abs=0.02
+    )
+    page.get_by_label("the only sound is").fill("vacuum")
+    button(page, "Learn it").click()
+
+    expect(page.locator(".chip")).to_have_text(["speech", "vacuum_2"])
+    assert [path.name for path in (ui.home / "models").iterdir()] == ["vacuum_2.rtsep"]
+    separate(page)
+    assert si_sdr(speech, download(page, "Download speech")[0]) > si_sdr(speech, mixture) + 3
+
+
+def test_a_dropped_file_is_drawn_where_its_sound_is(page, tmp_path):
+    time = np.arange(2 * RATE) / RATE
+    soundfile.write(tmp_path / "tone.wav", 0.5 * np.sin(2000 * np.pi * time) * (time > 1), RATE)
+    dropped = page.evaluate_handle(
+        """(text) => {
+            const transfer = new DataTransfer();
+            transfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], "t"));
+            return transfer;
+        }""",
+        base64.b64encode((tmp_path / "tone.wav").read_bytes()).decode(),
+    )
+    expect(page.locator("#limit")).to_contain_text("1 GB")
+    page.dispatch_event("#welcome", "drop", {"dataTransfer": dropped})
+    expect(page.locator("#original h3")).to_have_text("t")
+    wait_for_pictures(page)
+
+    def column(name, share):
+        read = """(canvas, share) => Array.from(canvas.getContext("2d")
+            .getImageData(share * canvas.width, 0, 1, canvas.height).data)"""
+        pixels = page.get_by_role("img", name=name).evaluate(read, share)
+        return np.reshape(pixels, (-1, 4)).sum(axis=1)
+
+    assert np.ptp(column("Spectrogram of t", 0.25)) == 0
+    assert column("Waveform of t", 0.75).sum() > 10 * column("Waveform of t", 0.25).sum()
+    tone = column("Spectrogram of t", 0.75)
+    label = page.locator("#original .axis span", has_text="1k")
+    height = float(label.evaluate("(label) => parseFloat(label.style.bottom)")) / 100
+    assert 1 - tone.argmax() / len(tone) == pytest.approx(height, abs=0.02)
+
+
+def test_words_are_completed_and_respellings_are_said(page):
+    open_demo(page)
+    box = page.get_by_role("combobox", name="Name a sound")
+    box.press_sequentially("heli")
+    expect(page.get_by_role("listbox").get_by_role("option").first).to_have_text("helicopter")
+    box.press("ArrowDown")
+    box.press("Enter")
+    type_word(page, "caugh")
+    expect(page.locator(".chip")).to_have_text(["speech", "siren", "helicopter", "cough"])
+    expect(page.get_by_text("using cough")).to_be_visible()
+
+
+def test_failures_say_what_to_do_and_lose_nothing(page, tmp_path):
+    open_demo(page)
+    (tmp_path / "notes.wav").write_text("not audio at all")
+    page.locator("#file").set_input_files(tmp_path / "notes.wav")
+    alert = page.get_by_role("alert").filter(has_text="Cannot open notes.wav")
+    expect(alert).to_contain_text("Choose another file")
+    assert "upload-" not in alert.inner_text()
+    button(alert, "Dismiss").click()
+
+    type_word(page, "zyzzyva")
+    expect(page.get_by_role("alert")).to_contain_text("Try other words")
+    button(page, "Give up on zyzzyva").click()
+    separate(page)
+    expect(page.locator(".stem")).to_have_count(3)
+
+
+def test_a_search_can_be_cancelled(page, provider):
+    provider.add("theremin", MIXTURE_PATH, faults=[Fault(hold_after=100)])
+    open_demo(page)
+    type_word(page, "theremin")
+    button(page, "Cancel").click()
+    expect(page.locator(".picker")).to_have_count(0)
+    separate(page)
+    expect(page.locator(".stem")).to_have_count(3)

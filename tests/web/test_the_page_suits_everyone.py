@@ -1,0 +1,101 @@
+"""Keyboard, labels, a phone's width, and text that must stay text."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect
+
+from rtsep.files.demo import MIXTURE_PATH
+from tests.web.driving import button, download, open_demo, open_file, separate, slider, type_word
+
+MARKUP = '<img src=x onerror=alert(1)> & "é" 100%'
+CONTROLS = {"button", "checkbox", "combobox", "link", "slider", "spinbutton", "textbox", "meter"}
+
+
+def tab_to(page, control):
+    for _ in range(60):
+        if control.evaluate("(element) => element === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    raise AssertionError("Tab never reaches it")
+
+
+def control_names(page):
+    """As Chromium hands them to a screen reader."""
+    nodes = page.context.new_cdp_session(page).send("Accessibility.getFullAXTree")["nodes"]
+    shown = [node for node in nodes if not node["ignored"] and node["role"]["value"] in CONTROLS]
+    return [node["name"]["value"] for node in shown]
+
+
+def test_a_recording_is_separated_and_mixed_by_keyboard(page):
+    keys = page.keyboard
+    expect(page.locator("#limit")).not_to_be_empty()
+    tab_to(page, button(page, "Try the demo clip"))
+    keys.press("Enter")
+    expect(button(page, "Separate")).to_be_focused()
+    keys.press("Enter")
+
+    tab_to(page, slider(page, "Gain of siren"))
+    for _ in range(4):
+        keys.press("ArrowLeft")
+    expect(slider(page, "Gain of siren")).to_have_attribute("aria-valuetext", "\u22122.0 dB")
+    keys.press("b")
+    expect(button(page, "Original")).to_have_attribute("aria-pressed", "true")
+    keys.press("Space")
+    expect(page.locator("#position")).not_to_have_text("0:00.0")
+    keys.press("Space")
+
+    tab_to(page, page.locator("#ruler"))
+    keys.press("Home")
+    keys.press("Shift+End")
+    expect(page.locator("#stretch-from")).to_have_value("0.00")
+    assert float(page.locator("#stretch-to").input_value()) > 5
+    keys.press("Escape")
+    expect(page.locator("#stretch")).to_be_hidden()
+
+
+@pytest.mark.parametrize("width", [320, 800])
+def test_every_control_has_a_name_and_fits_the_screen(page, provider, width):
+    def check(fewest):
+        names = control_names(page)
+        assert len(names) >= fewest
+        assert all(name.strip() for name in names), names
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+    page.set_viewport_size({"width": width, "height": 700})
+    provider.add("ondes martenot", MIXTURE_PATH, title="long " * 50, author="long" * 50)
+    open_demo(page)
+    separate(page)
+    type_word(page, "ondes martenot")
+    expect(page.locator(".example")).to_have_count(1)
+    button(page, "Learn from a stretch").click()
+    check(40)
+    page.get_by_role("link", name="Live").click()
+    type_word(page, "washing_machine")
+    expect(page.locator(".strip")).to_have_count(2)
+    check(25)
+    button(page, "Drop washing_machine").click()
+    expect(page.locator(".strip")).to_have_count(1)
+
+
+def test_names_and_credits_stay_text(page, provider, tmp_path):
+    link = {"foreign_landing_url": "javascript:alert(1)"}
+    provider.add("glass harp", MIXTURE_PATH, title=MARKUP, author=MARKUP, overrides=link)
+    open_file(page, shutil.copy(MIXTURE_PATH, tmp_path / f"{MARKUP}.flac"))
+    type_word(page, "siren")
+    separate(page)
+    assert download(page, "Download siren")[1].endswith("é_ 100%-siren.wav")
+    type_word(page, "glass harp")
+    expect(page.locator(".example label")).to_contain_text('& "é" 100%')
+    type_word(page, MARKUP)
+    expect(page.locator(".picker h3").last).to_contain_text(MARKUP)
+    expect(page.locator("img[src=x], a[href^=javascript]")).to_have_count(0)
+
+
+def test_everything_comes_from_the_package(blank_page, ui):
+    asked = []
+    blank_page.on("request", lambda request: asked.append(request.url))
+    blank_page.goto(ui.url)
+    open_demo(blank_page)
+    assert any(url.endswith(".woff2") for url in asked)
+    assert all(url.startswith(ui.url) for url in asked)

@@ -1,0 +1,121 @@
+"""Limits, cleaning up, and requests that the page would never send."""
+
+import http.client
+import io
+import json
+from contextlib import closing
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+import soundfile
+from websockets.sync.client import connect
+
+from rtsep.errors import RtsepError
+from rtsep.files.demo import MIXTURE_PATH
+from rtsep.models.library import BUILT_IN_FOLDER
+from rtsep.web import uploads
+from rtsep.web.jobs import Job
+from rtsep.web.workspace import MOST_RECORDINGS
+from tests.web.driving import eventually, open_demo, open_file, scratch_files, separate, served
+
+
+def outcome(response):
+    return json.loads(response.text.splitlines()[-1])
+
+
+def wav(frames, rate=16_000, channels=1, level=0.1):
+    file = io.BytesIO()
+    soundfile.write(file, np.full((frames, channels), level), rate, "FLOAT", format="WAV")
+    return file.getvalue()
+
+
+def test_replacing_and_leaving_free_all_that_was_held(blank_page, tmp_path):
+    with served(tmp_path, "ui", "--port", 0, "--no-osc") as ui:
+        blank_page.goto(ui.url)
+        open_demo(blank_page)
+        separate(blank_page)
+        separate(blank_page)
+        eventually(lambda: len(scratch_files(ui)) == 4)
+        open_file(blank_page, MIXTURE_PATH)
+        eventually(lambda: len(scratch_files(ui)) == 1)
+        assert not any((tmp_path / "cache" / "page").iterdir())  # So even a crash leaves nothing.
+        blank_page.goto("about:blank")
+        eventually(lambda: not scratch_files(ui))
+    assert ui.process.returncode == 0
+
+
+def test_only_the_newest_recordings_are_held(client):
+    opened = [outcome(client.post("/api/demo"))["result"] for _ in range(MOST_RECORDINGS + 1)]
+    pictures = [f"/api/tracks/{one['track']['id']}/picture?start=0&end=9&width=9" for one in opened]
+    assert [client.get(path).status_code for path in pictures] == [404] + [200] * MOST_RECORDINGS
+
+
+def test_an_upload_over_the_limit_is_refused_at_once(ui):
+    with closing(http.client.HTTPConnection(urlsplit(ui.url).netloc)) as connection:
+        connection.request("POST", "/api/recordings", headers={"Content-Length": 10**9 + 1})
+        response = connection.getresponse()
+        assert (response.status, b"1 GB" in response.read()) == (413, True)
+
+
+def test_an_upload_cut_short_leaves_nothing(ui):
+    folder = ui.home / "cache" / "page"
+    with closing(http.client.HTTPConnection(urlsplit(ui.url).netloc)) as connection:
+        connection.request("POST", "/api/recordings", b"RIFF", {"Content-Length": 10**6})
+        eventually(lambda: any(folder.glob("upload-*")))
+    eventually(lambda: not any(folder.glob("upload-*")))
+
+
+def test_the_decoded_length_has_a_limit_too(monkeypatch):
+    monkeypatch.setattr(uploads, "MOST_SAMPLES", 50_000)
+    with pytest.raises(RtsepError, match=r"cannot open talk\.flac: .*`rtsep separate` takes any"):
+        uploads.decode(MIXTURE_PATH, "talk.flac", Job(lambda line: None))
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (b"", "empty"),
+        (wav(0), "no sound"),
+        (wav(100, rate=4000), "sample rate"),
+        (wav(100, channels=9), "channels"),
+        (wav(100, level=np.nan), "NaN"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_that_cannot_be_separated_is_refused_by_name(client, content, reason):
+    error = outcome(client.post("/api/recordings?name=take.wav", content=content))["error"]
+    assert error.startswith("cannot open take.wav: ")
+    assert reason in error
+
+
+@pytest.mark.parametrize(("frames", "rate", "channels"), [(1, 8000, 1), (5000, 192_000, 8)])
+def test_the_extremes_are_drawn_and_separated(client, frames, rate, channels):
+    opened = outcome(client.post("/api/recordings", content=wav(frames, rate, channels)))["result"]
+    request = {"sources": ["dog"], "background": True, "parameters": {}}
+    separated = outcome(client.post(f"/api/recordings/{opened['id']}/stems", json=request))
+    for stem in separated["result"]["stems"]:
+        assert (stem["frames"], stem["channels"]) == (frames, channels)
+        view = {"start": 0, "end": frames, "width": 1000}
+        assert client.get(f"/api/tracks/{stem['id']}/picture", params=view).status_code == 200
+
+
+def test_a_source_is_a_name_and_never_a_path(ui, client):
+    path = str(BUILT_IN_FOLDER / "dog.rtsep")
+    key = outcome(client.post("/api/demo"))["result"]["id"]
+    request = {"sources": [path], "background": True, "parameters": {}}
+    assert "no model" in outcome(client.post(f"/api/recordings/{key}/stems", json=request))["error"]
+    with connect(f"ws://{urlsplit(ui.url).netloc}/api/live", proxy=None) as link:
+        for command in (json.dumps({"command": "add", "source": path}), "[", b"\0"):
+            link.send(command)
+            news = next(news for news in map(json.loads, link) if "notices" in news)
+            assert news["notices"][0]["is_error"]
+
+
+@pytest.mark.parametrize(
+    "body", ["", "[]", "{", '{"word": 3}', '{"word": "?!"}', "[" * 70_000], ids=len
+)
+def test_a_malformed_request_gets_one_line(client, body):
+    for path in ("words", "searches", "gains", "live/start"):
+        response = client.post(f"/api/{path}", content=body)
+        assert (response.status_code, response.text.count("\n")) == (400, 0)
