@@ -5,8 +5,9 @@ import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtsep.audio.finding import find_audio_files
+from rtsep.audio.finding import AUDIO_SUFFIXES, find_audio_files
 from rtsep.cli.console import announce_compiling, counted, notice, progress_bar, say
+from rtsep.engine.parameters import BACKGROUND
 from rtsep.errors import RtsepError
 from rtsep.folders import user_library_folder
 from rtsep.models.library import Library, is_path
@@ -60,6 +61,9 @@ def train_all(
 
     if not folder.is_dir():
         raise RtsepError(f"--all needs a folder of folders, and {folder} is not one")
+    sounds = [path for path in sorted(folder.glob("[!.]*")) if path.is_dir()]
+    if not sounds:
+        raise RtsepError(f"{folder} has no sub-folders: --all learns one model from each")
     if not 0 < effort <= 100:
         raise RtsepError(f"--effort must be above 0 and at most 100, not {effort:g}")
     destination = library or user_library_folder()
@@ -71,17 +75,18 @@ def train_all(
                 folder, quick=quick, effort=effort, progress=progress, notice=notice
             )
         else:
-            models = _each_by_recipe(folder, recipe, progress)
+            models = _each_by_recipe(sounds, recipe, progress)
     for model in models:
         _save(model, destination / f"{model.name}.rtsep")
 
 
 def _check(order: Order) -> None:
+    if Path(order.name).suffix.lower() in AUDIO_SUFFIXES:
+        raise RtsepError(f"the model's name comes first: rtsep train NAME {order.name}")
     if not order.files and order.words is None:
-        if Path(order.name).exists():
-            raise RtsepError(f"the model's name comes first: rtsep train NAME {order.name}")
-        raise RtsepError(f"give recordings of {order.name}, or find some with --search WORDS")
-    check_name(order.name)
+        raise RtsepError(f"give recordings after the name {order.name!r}, or --search WORDS")
+    if check_name(order.name) == BACKGROUND:
+        raise RtsepError(f"{BACKGROUND!r} is the name for all that is not named; choose another")
     if order.output and order.library:
         raise RtsepError("--output and --library both say where to save: give one")
     if order.output and order.output.is_dir():
@@ -109,13 +114,13 @@ def _examples(order: Order, progress: Progress) -> list[Example] | list[Path]:
     if order.words is None and not ranks_here:
         return order.files
 
-    from rtsep.retrieval.gathering import find_examples, likelier_half
+    from rtsep.retrieval.gathering import better_half, find_examples, likeliest_first
     from rtsep.retrieval.likeness import read_mixture
 
     like = read_mixture(order.like) if order.like and ranks_here else None
     own = load_examples(order.files, notice) if order.files else []
     if order.words is None:
-        return likelier_half(own, like) if like else own
+        return better_half(likeliest_first(own, like)) if like else own
     return own + find_examples(
         order.words, order.settings, picks=order.picks, like=like, progress=progress, notice=notice
     )
@@ -151,17 +156,15 @@ def _learn(order: Order, examples: list[Example] | list[Path], progress: Progres
     )
 
 
-def _each_by_recipe(folder: Path, recipe: Recipe, progress: Progress) -> list[Model]:
+def _each_by_recipe(folders: list[Path], recipe: Recipe, progress: Progress) -> list[Model]:
     from rtsep.offline.recipes import train_by_recipe
 
-    visible = sorted(
-        path for path in folder.glob("[!.]*") if path.is_dir() and find_audio_files(path)
-    )
-    sounds = {name_for(path.name): path for path in visible}
+    with_audio = [path for path in folders if find_audio_files(path)]
+    sounds = {name_for(path.name): path for path in with_audio}
     if not sounds:
-        raise RtsepError(f"{folder} has no sub-folders with recordings")
-    if len(sounds) < len(visible):
-        raise RtsepError(f"two sub-folders of {folder} would give models of the same name")
+        raise RtsepError("none of the sub-folders has recordings")
+    if len(sounds) < len(with_audio):
+        raise RtsepError("two of the sub-folders would give models of the same name")
     return [
         model
         for name, path in sounds.items()

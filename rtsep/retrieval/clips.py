@@ -45,7 +45,7 @@ class Clip:
         """The spectrum below 4 kHz, which every rate and encoding keeps, with unit energy."""
         audio = _faded(resample(self.audio, self.samplerate, _FINGERPRINT_RATE), 400)
         spectrum = np.fft.rfft(audio, _FINGERPRINT_SIZE)
-        return spectrum / max(np.linalg.norm(audio), 1e-20)
+        return spectrum / max(float(np.linalg.norm(audio)), 1e-20)
 
     def is_copy_of(self, other: "Clip") -> bool:
         """Whether the waveforms line up, at any gain and offset.

@@ -11,6 +11,7 @@ from rtsep.retrieval.clips import Clip, read_active_part
 from rtsep.retrieval.fetching import fetch
 from rtsep.retrieval.likeness import Recording, rank_by_likeness
 from rtsep.retrieval.results import Result
+from rtsep.retrieval.screening import strays
 from rtsep.retrieval.searching import Search, author_repeats, varied_first
 from rtsep.retrieval.settings import Notice, Progress, SearchSettings, ignore
 from rtsep.training.examples import Example
@@ -46,13 +47,19 @@ def find_examples(
         raise search.nothing_found()
     examples = [_example(clip) for clip in (basket.clips if picks else _best_first(basket.clips))]
     if like:
-        examples = likelier_half(examples, like)
-    return examples if picks else examples[: settings.count]
+        examples = likeliest_first(examples, like)
+    if picks:
+        return examples
+    examples = _without_strays(examples, _FEWEST_LIKE if like else 0, notice)
+    return (better_half(examples) if like else examples)[: settings.count]
 
 
-def likelier_half(examples: list[Example], mixture: Recording) -> list[Example]:
-    ranked = rank_by_likeness([(one.audio, one.samplerate) for one in examples], mixture)
-    return [examples[one.index] for one in ranked[: max(_FEWEST_LIKE, (len(ranked) + 1) // 2)]]
+def likeliest_first(examples: list[Example], mixture: Recording) -> list[Example]:
+    return [examples[one.index] for one in rank_by_likeness(_recordings(examples), mixture)]
+
+
+def better_half(examples: list[Example]) -> list[Example]:
+    return examples[: max(_FEWEST_LIKE, (len(examples) + 1) // 2)]
 
 
 class Basket:
@@ -108,6 +115,17 @@ def _read(result: Result, outcome: Path | Exception) -> Clip | str:
         return Clip(result, *read_active_part(outcome))
     except RtsepError as error:
         return str(error).removeprefix(f"cannot read {outcome}: ")
+
+
+def _recordings(examples: list[Example]) -> list[Recording]:
+    return [(example.audio, example.samplerate) for example in examples]
+
+
+def _without_strays(examples: list[Example], spared: int, notice: Notice) -> list[Example]:
+    dropped = strays(_recordings(examples)) - set(range(spared))
+    for index in sorted(dropped):
+        notice(f'skipped "{examples[index].credit.title}": it sounds unlike the other results')
+    return [example for index, example in enumerate(examples) if index not in dropped]
 
 
 def _best_first(clips: list[Clip]) -> list[Clip]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtsep.audio.finding import AUDIO_SUFFIXES
+from rtsep.engine.parameters import BACKGROUND
 from rtsep.errors import RtsepError
 from rtsep.models.library import Library, UnknownModelError, is_path
 from rtsep.models.model import Model
@@ -14,8 +15,6 @@ from rtsep.retrieval.settings import NoExamplesError, Notice, Progress, SearchSe
 
 if TYPE_CHECKING:
     from rtsep.retrieval.likeness import Recording
-
-BACKGROUND = "background"
 
 
 @dataclass
@@ -74,8 +73,6 @@ def resolve_scene(
     notice: Notice = ignore,
 ) -> ResolvedWords:
     """A sound with no examples stays in the background, unless it was to be kept or removed."""
-    if library.folder and not library.folder.is_dir():
-        raise RtsepError(f"--library needs a folder, and {library.folder} is not one")
     words = list(dict.fromkeys([*keep, *remove, *sources]))
     # Files first, so that a mistyped path stops the run before any search.
     models: dict[str, Model | str] = {w: _from_file(w, library) for w in words if _is_path(w)}

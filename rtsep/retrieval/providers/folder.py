@@ -25,7 +25,7 @@ class Folder:
         self._root = root.absolute()
 
     def search(self, words: str, commercial: bool) -> list[Result]:
-        """Files that have every word; failing that, those that lack only words in -ing."""
+        """Files with every word; failing that, those lacking only fillers and words in -ing."""
         typed = _name_words(words)
         wanted = without_fillers(typed) or typed
         named = {path: self._words_in(path) for path in visible_files(self._root)}

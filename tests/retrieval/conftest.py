@@ -1,0 +1,14 @@
+import pytest
+
+from rtsep.retrieval import network
+from tests.retrieval.provider_server import provider_server
+
+__all__ = ["provider_server"]
+
+
+@pytest.fixture
+def server(provider_server, monkeypatch, tmp_path):
+    """The loopback provider, an empty working folder, and back-off that takes no time."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(network, "BACK_OFF_SECONDS", (0.01, 0.01, 0.01))
+    return provider_server
