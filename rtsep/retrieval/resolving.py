@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 from rtsep.audio.finding import AUDIO_SUFFIXES
 from rtsep.engine.parameters import BACKGROUND
 from rtsep.errors import RtsepError
-from rtsep.models.library import Library, UnknownModelError, is_path
+from rtsep.models.library import BUILT_IN_FOLDER, Library, UnknownModelError, is_path
 from rtsep.models.model import Model
 from rtsep.retrieval.matching import match
+from rtsep.retrieval.results import allows_commercial_use
 from rtsep.retrieval.settings import NoExamplesError, Notice, Progress, SearchSettings, ignore
 
 if TYPE_CHECKING:
@@ -48,7 +49,10 @@ def resolve_word(
     if found := match(word, library):
         if found.line:
             notice(found.line)
-        return library.by_name(found.name)
+        model = library.by_name(found.name)
+        if settings.commercial and library.paths()[model.name].parent != BUILT_IN_FOLDER:
+            _warn_of_licences(model, notice)
+        return model
 
     from rtsep.retrieval.learning import learn_word  # Slow to load, and most runs never search.
 
@@ -96,6 +100,14 @@ def resolve_scene(
         [models[word] for word in given if word in models] for given in (sources, keep, remove)
     ]
     return ResolvedWords(library, lists[0], lists[1], lists[2], names)
+
+
+def _warn_of_licences(model: Model, notice: Notice) -> None:
+    if any(credit.url and not allows_commercial_use(credit.licence) for credit in model.credits):
+        notice(
+            f"Warning: {model.name} was learnt from examples that are not CC0 or CC BY; "
+            f"`rtsep train {model.name} --search WORDS --commercial` replaces it"
+        )
 
 
 def _is_path(word: str) -> bool:

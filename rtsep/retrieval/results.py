@@ -33,12 +33,12 @@ class Result:
     size: float = 0
 
     @property
-    def allows_commercial_use(self) -> bool:
-        return _FOR_COMMERCIAL_USE.fullmatch(self.licence) is not None
-
-    @property
     def is_within_limits(self) -> bool:
         return self.size <= MOST_FILE_BYTES and self.seconds <= MOST_FILE_SECONDS
+
+
+def allows_commercial_use(licence: str) -> bool:
+    return _FOR_COMMERCIAL_USE.fullmatch(licence) is not None
 
 
 def is_pronunciation(*labels: Any) -> bool:

@@ -9,7 +9,7 @@ from rtsep.retrieval.providers.folder import Folder
 from rtsep.retrieval.providers.freesound import Freesound, freesound_key
 from rtsep.retrieval.providers.openverse import Openverse
 from rtsep.retrieval.providers.provider import Provider, WebProvider
-from rtsep.retrieval.results import Result, text
+from rtsep.retrieval.results import Result, allows_commercial_use, text
 from rtsep.retrieval.settings import (
     MOST_QUERY_CHARACTERS,
     NoExamplesError,
@@ -69,7 +69,7 @@ class Search:
                 raise RtsepError(
                     f"--pick {number} is not in the list, which has 1 to {len(listed)}"
                 )
-            if self._settings.commercial and not listed[number - 1].allows_commercial_use:
+            if self._settings.commercial and not allows_commercial_use(listed[number - 1].licence):
                 raise RtsepError(f"--commercial rules out --pick {number}: it is not CC0 or CC BY")
         return [listed[number - 1] for number in numbers]
 

@@ -103,6 +103,13 @@ def test_a_path_is_never_searched_for(server, path):
     assert not server.requests
 
 
+def test_commercial_warns_of_a_model_that_an_earlier_search_made_without_it(server):
+    stock(server, 1, licence="by-nc")
+    rtsep("train", "blower", "--search", "leaf blower", "--quick")
+    flags = ("--remove", "leaf blower", "--remove", "dog", "--commercial", "-o", "out.wav")
+    assert rtsep("separate", "in.wav", *flags).stderr.count("not CC0 or CC BY") == 1
+
+
 def test_search_lists_without_downloading(server):
     stock(server, 1, title="Blower", author="Ann", licence="cc0", seconds=12)
     assert rows(rtsep("search", "leaf", "blower")) == [
@@ -163,7 +170,7 @@ def test_a_sample_library_is_matched_by_folder_and_file_names(server):
         Path("samples", name).parent.mkdir(parents=True, exist_ok=True)
         Path("samples", name).write_bytes(encoded(whirr(seed)))
     Path("samples/owl hooting.txt").write_text("notes")
-    for words in ("owl hooting", "owls", "owl screeching"):
+    for words in ("owl hooting", "owls", "owl hoot", "owl screeching"):
         rtsep("train", "owl", "--search", words, "--from", "samples", "--offline", "--quick")
         assert titles(Library().by_name("owl").credits) == wanted
     assert "no results" in rtsep("search", "dodo", "--from", "samples", status=1).stderr

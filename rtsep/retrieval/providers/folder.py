@@ -56,11 +56,14 @@ def _name_words(name: str) -> list[str]:
 def _has(needed: list[str], found: set[str]) -> bool:
     if not needed:
         return False
-    return is_among("".join(needed), found) or all(_has_word(word, found) for word in needed)
+    if is_among("".join(needed), found):
+        return True
+    return all(any(is_among(form, found) for form in _forms(word)) for word in needed)
 
 
-def _has_word(word: str, found: set[str]) -> bool:
-    """Libraries name an action by its verb: "barking" is in DogBark_01."""
+def _forms(word: str) -> tuple[str, ...]:
+    """Libraries name an action either way: "barking" is in DogBark_01, "drill" in Drilling."""
     stem = word.removesuffix("ing")
-    forms = (word, stem, f"{stem}e", stem[:-1]) if len(word) > len(stem) > 3 else (word,)
-    return any(is_among(form, found) for form in forms)
+    if len(word) > len(stem) > 3:
+        return word, stem, f"{stem}e", stem[:-1] if stem[-1] == stem[-2] else stem
+    return word, f"{word.removesuffix('e')}ing", f"{word}{word[-1]}ing"

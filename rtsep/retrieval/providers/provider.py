@@ -10,7 +10,7 @@ import httpx
 
 from rtsep.errors import RtsepError
 from rtsep.retrieval.network import Connection, TransferError
-from rtsep.retrieval.results import Result
+from rtsep.retrieval.results import Result, allows_commercial_use
 from rtsep.retrieval.settings import MOST_RESULTS
 
 _MOST_PAGES = 3
@@ -69,5 +69,5 @@ def entries(listed: object) -> list[object]:
 
 
 def _is_wanted(result: Result, commercial: bool) -> bool:
-    is_allowed = result.allows_commercial_use or not commercial
+    is_allowed = allows_commercial_use(result.licence) or not commercial
     return bool(result.location) and result.is_within_limits and is_allowed
