@@ -7,12 +7,14 @@ import typer
 from rtsep.cli.console import notice
 from rtsep.cli.demo import demo
 from rtsep.cli.devices import devices
+from rtsep.cli.guide import guide
 from rtsep.cli.live import live
 from rtsep.cli.models import models
 from rtsep.cli.search import search
 from rtsep.cli.separate import separate
 from rtsep.cli.train import CommandWithLists, train
 from rtsep.cli.ui import ui
+from rtsep.cli.unmix import unmix
 from rtsep.errors import RtsepError
 
 app = typer.Typer(
@@ -28,6 +30,8 @@ app.command()(separate)
 app.command()(ui)
 app.command(cls=CommandWithLists)(train)
 app.command(cls=CommandWithLists)(search)
+app.command()(guide)
+app.command()(unmix)
 app.command()(models)
 app.command()(devices)
 

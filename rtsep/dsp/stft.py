@@ -34,7 +34,10 @@ class Stft:
         length = signals.shape[-1]
         padded = np.zeros((*signals.shape[:-1], length + self.hop - 1 + self.size), np.float32)
         padded[..., self.size // 2 :][..., :length] = signals
-        frames = sliding_window_view(padded, self.size, axis=-1)[..., :: self.hop, :]
+        return self.of_frames(sliding_window_view(padded, self.size, axis=-1)[..., :: self.hop, :])
+
+    def of_frames(self, frames: np.ndarray) -> np.ndarray:
+        """The spectra of (..., size) samples, wherever they were cut from."""
         return np.fft.rfft(frames * self._taper())
 
     def power(self, audio: np.ndarray) -> np.ndarray:

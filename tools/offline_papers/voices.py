@@ -1,0 +1,98 @@
+"""Gang and Biyani: one voice against another, by their method and in the live engine."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import rtsep
+from rtsep.offline import discriminative, train_by_recipe
+from rtsep.offline.discriminative import STFT, explain, learn
+from tools.offline_papers.scoring import RATE, BssEval, Table, at_equal_level, read
+
+PLAIN_SIZE = 40
+WHOLE_METHOD = "penalty and both searches"
+PUBLISHED = {"woman and man": "6.46 / 8.57", "two women": "4.52 / 6.45", "two men": "3.95 / 5.82"}
+
+
+def voice_pairs(corpus: Path) -> Iterator[tuple[str, tuple[Path, Path]]]:
+    women, men = (sorted(corpus.glob(f"speakers/*_{sex}")) for sex in "fm")
+    for index in range(3):
+        yield "woman and man", (women[index], men[index])
+        yield "two women", (women[index], women[index - 1])
+        yield "two men", (men[index], men[index - 1])
+
+
+def training_files(speaker: Path) -> list[Path]:
+    """All utterances but the first, which is the one that is scored."""
+    return sorted(speaker.iterdir())[1:]
+
+
+def voices(corpus: Path) -> None:
+    _compare(corpus, "Discriminative NMF, whole file", _whole_file)
+
+
+def voices_live(corpus: Path) -> None:
+    _compare(corpus, "Two voices in the live engine", _live)
+
+
+def _compare(corpus: Path, title: str, method) -> None:
+    tables = {
+        kind: Table(f"{title}: {kind}", ["SDR", "SIR", "SAR"], {WHOLE_METHOD: published})
+        for kind, published in PUBLISHED.items()
+    }
+    for kind, speakers in voice_pairs(corpus):
+        truths = at_equal_level([read(min(speaker.iterdir())) for speaker in speakers])
+        score = BssEval(truths)
+        for index, (speaker, rival) in enumerate((speakers, speakers[::-1])):
+            for variant, estimate in method(tables[kind], truths.sum(axis=0), speaker, rival):
+                tables[kind].add(variant, *score(index, estimate))
+    for table in tables.values():
+        table.print()
+
+
+@cache
+def _spectrogram(speaker: Path) -> np.ndarray:
+    return discriminative.training_spectrogram([read(path) for path in training_files(speaker)])
+
+
+@cache
+def _plain(speaker: Path) -> np.ndarray:
+    return learn(_spectrogram(speaker), PLAIN_SIZE)
+
+
+def _whole_file(
+    table: Table, mixture: np.ndarray, speaker: Path, rival: Path
+) -> Iterator[tuple[str, np.ndarray]]:
+    def masked(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        spectra = STFT.forward(mixture)
+        wanted, unwanted = explain(np.abs(spectra) + discriminative.TINY, own, other)
+        return STFT.inverse(spectra * wanted / (wanted + unwanted), len(mixture))
+
+    def searched() -> np.ndarray:
+        own = discriminative.search_source(source, interferer)
+        return masked(own, discriminative.search_rival(source, interferer, own))
+
+    source, interferer, plain = _spectrogram(speaker), _spectrogram(rival), _plain(speaker)
+    yield "plain NMF", table.timed("plain NMF", len(mixture), masked, plain, _plain(rival))
+    yield "penalty", masked(plain, learn(interferer, PLAIN_SIZE, unlike=plain))
+    yield WHOLE_METHOD, table.timed(WHOLE_METHOD, len(mixture), searched)
+
+
+@cache
+def _models(speaker: Path, rival: Path) -> dict[str, list]:
+    own, other, name = training_files(speaker), training_files(rival), f"v{speaker.name}"
+    return {
+        "`--quick` (plain NMF)": [rtsep.train(name, own, quick=True)],
+        "`--recipe discriminative`": train_by_recipe("discriminative", name, own, against=other),
+        "`--against` (tuned)": [rtsep.train(name, own, against=other)],
+    }
+
+
+def _live(
+    table: Table, mixture: np.ndarray, speaker: Path, rival: Path
+) -> Iterator[tuple[str, np.ndarray]]:
+    for variant, (own, *its_rival) in _models(speaker, rival).items():
+        sources = [own, *(its_rival or _models(rival, speaker)[variant])]
+        yield variant, rtsep.separate(mixture, RATE, sources, background=False)[own.name]
