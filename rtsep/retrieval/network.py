@@ -18,6 +18,7 @@ SILENCE_SECONDS = 8.0
 ANSWER_SECONDS = 15.0
 BACK_OFF_SECONDS = (0.5, 1.0, 2.0)
 LONGEST_WAIT_SECONDS = 10.0
+_NEVER_BY_PROXY = ("all://localhost", "all://127.0.0.1", "all://[::1]")
 _MOST_REDIRECTS = 5
 _MOST_ANSWER_BYTES = 4_000_000
 
@@ -47,6 +48,7 @@ class Connection:
             self._client = httpx.Client(
                 headers={"User-Agent": agent, "Accept-Encoding": "identity"},
                 timeout=SILENCE_SECONDS,
+                mounts=dict.fromkeys(_NEVER_BY_PROXY),
             )
         except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
             raise TransferError("the proxy or certificate settings cannot be used") from error

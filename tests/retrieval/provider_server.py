@@ -77,7 +77,7 @@ class ProviderServer(ThreadingHTTPServer):
         self.faults = defaultdict(list)  # By provider: they spoil its next searches, one each.
         self.release = threading.Event()
         self.environment = {f"RTSEP_{name.upper()}_URL": self.url for name in SEARCH_PATHS.values()}
-        self.environment |= {"RTSEP_OFFLINE": "0", "FREESOUND_API_KEY": "", "no_proxy": "127.0.0.1"}
+        self.environment |= {"RTSEP_OFFLINE": "0", "FREESOUND_API_KEY": ""}
 
     def add(self, words, audio, **details):
         number = len(self.sounds) + 1

@@ -114,7 +114,10 @@ def test_an_exception_from_progress_cancels_and_ends_the_threads(server):
 
     with pytest.raises(KeyboardInterrupt):
         find_examples("leaf blower", SearchSettings(), progress=cancel)
-    wait_for(lambda: all(thread.name != "rtsep download" for thread in threading.enumerate()))
+    for thread in threading.enumerate():
+        if thread.name == "rtsep download":
+            thread.join(30)
+            assert not thread.is_alive()
 
 
 def test_nothing_is_fetched_twice_and_the_cache_serves_offline(server):
@@ -141,8 +144,8 @@ def test_the_cache_sheds_what_was_used_longest_ago(server, monkeypatch, private_
 def test_a_kill_leaves_no_half_file_and_the_next_run_resumes(server):
     whole, half = stock(server, 2)
     half.faults = [Fault(hold_after=20_000)]
-    with started(*TRAIN):
-        wait_for(lambda: bytes_so_far(half) == 20_000 and downloaded(whole.url))
+    with started(*TRAIN) as process:
+        wait_for(lambda: bytes_so_far(half) == 20_000 and downloaded(whole.url), process)
     assert downloaded(half.url) is None
     assert "blower" not in Library().names()
     rtsep(*TRAIN)

@@ -6,7 +6,7 @@ import pytest
 from rtsep.errors import RtsepError
 from rtsep.retrieval import network, searching
 from rtsep.retrieval.settings import NoExamplesError, ProviderName
-from tests.retrieval.provider_server import KEY, Fault
+from tests.retrieval.provider_server import KEY, Fault, ProviderServer
 from tests.retrieval.sounds import listed, titles
 
 EVERYWHERE = tuple(ProviderName)
@@ -165,6 +165,15 @@ def test_an_old_answer_is_refreshed_and_serves_while_the_provider_is_down(server
     server.faults["openverse"] = [Fault(401)]
     assert len(listed()) == 6
     assert kinds(server) == ["openverse"] * 3
+
+
+def test_a_provider_on_this_machine_is_not_reached_through_the_proxy(server, monkeypatch):
+    offer(server, 5)
+    with ProviderServer() as proxy:
+        monkeypatch.setenv("http_proxy", proxy.url)
+        monkeypatch.setenv("no_proxy", "")
+        assert len(listed()) == 5
+    assert not proxy.requests
 
 
 def test_words_stay_one_value_in_the_query(server):
