@@ -36,7 +36,7 @@ def build_app(session: LiveSession, settings: SearchSettings) -> Starlette:
         Route("/about", _about),
         *WordRoutes(workspace).routes,
         *RecordingRoutes(workspace).routes,
-        *LiveRoutes(session).routes,
+        *LiveRoutes(session, workspace).routes,
     ]
     return Starlette(
         routes=[

@@ -23,14 +23,16 @@ from rtsep.web.fields import Fields
 from rtsep.web.jobs import JobResponse, explain
 from rtsep.web.live_report import describe_device, report
 from rtsep.web.word_routes import sound_word
+from rtsep.web.workspace import Workspace
 
 _SHORTEST_REPORT_INTERVAL_SECONDS = 0.02
 _MOST_WAITING_NOTICES = 8
 
 
 class LiveRoutes:
-    def __init__(self, session: LiveSession) -> None:
+    def __init__(self, session: LiveSession, workspace: Workspace) -> None:
         self._session = session
+        self._workspace = workspace
         self.routes: list[BaseRoute] = [
             Route("/devices", self.devices),
             Route("/live/start", self.start, methods=["POST"]),
@@ -46,7 +48,8 @@ class LiveRoutes:
 
     async def watch(self, socket: WebSocket) -> None:
         await socket.accept()
-        await _Watcher(self._session, socket).run()
+        with self._workspace.attended():
+            await _Watcher(self._session, socket).run()
 
 
 def _changed(setup: Setup, fields: Fields) -> Setup:
@@ -105,7 +108,7 @@ class _Watcher:
                 sections = {"done": self._done} | report(self._session)
                 news = {name: new for name, new in sections.items() if sent.get(name, ()) != new}
                 if self._notices:
-                    news["notices"] = [asdict(self._notices.popleft())]
+                    news["notice"] = asdict(self._notices.popleft())
                     self._changed.set()
                 await self._socket.send_json(news)
                 sent = sections

@@ -1,5 +1,6 @@
 """What the server holds for its pages. There is a limit to all of it, and none outlives rtsep."""
 
+import asyncio
 import secrets
 import threading
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from rtsep.web.tracks import GoneError, Track
 
 MOST_RECORDINGS = 4
 MOST_SEARCHES = 10
+UNATTENDED_SECONDS = 900.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,12 @@ class Shelf:
         close_all(bundle.tracks if bundle else [])
         return Response(status_code=204)
 
+    def clear(self) -> None:
+        with self._lock:
+            bundles, self._bundles = self._bundles, {}
+        for bundle in bundles.values():
+            close_all(bundle.tracks)
+
     def tracks(self) -> list[Track]:
         with self._lock:
             return [track for bundle in self._bundles.values() for track in bundle.tracks]
@@ -72,13 +80,34 @@ class Workspace:
         # One more, because a page keeps its old stems until it plays the new ones.
         self.separations = Shelf(MOST_RECORDINGS + 1, f"{gone} these stems; separate again")
         self.searches = Shelf(MOST_SEARCHES, f"{gone} these examples; search again")
+        self._shelves = (self.recordings, self.separations, self.searches)
+        self._pages = 0
+        self._clearing: asyncio.TimerHandle | None = None
+
+    @contextmanager
+    def attended(self) -> Iterator[None]:
+        """Held while a page is connected. One that crashes never discards what it opened."""
+        self._pages += 1
+        if self._clearing:
+            self._clearing.cancel()
+        try:
+            yield
+        finally:
+            self._pages -= 1
+            if not self._pages:
+                loop = asyncio.get_running_loop()
+                self._clearing = loop.call_later(UNATTENDED_SECONDS, self._clear)
 
     def track(self, request: Request) -> Track:
-        for shelf in (self.recordings, self.separations, self.searches):
+        for shelf in self._shelves:
             for track in shelf.tracks():
                 if track.id == request.path_params["track"]:
                     return track
         raise GoneError("rtsep no longer holds this audio; open it again")
+
+    def _clear(self) -> None:
+        for shelf in self._shelves:
+            shelf.clear()
 
 
 def scratch_folder() -> Path:

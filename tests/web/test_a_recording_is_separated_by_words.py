@@ -115,7 +115,8 @@ def test_a_dropped_file_is_drawn_where_its_sound_is(page, tmp_path):
     dropped = page.evaluate_handle(
         """(text) => {
             const transfer = new DataTransfer();
-            transfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], "t"));
+            const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+            transfer.items.add(new File([bytes], "t"));
             return transfer;
         }""",
         base64.b64encode((tmp_path / "tone.wav").read_bytes()).decode(),

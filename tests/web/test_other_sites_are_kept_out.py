@@ -67,23 +67,22 @@ def test_the_origin_is_checked(ui, client, origin):
 
 
 def test_a_page_of_another_origin_can_link_and_nothing_more(ui, browser, tmp_path):
-    (tmp_path / "index.html").write_text(f'<a href="{ui.url}">rtsep</a>')
+    (tmp_path / "index.html").write_text(f'<a href="{ui.url}">rtsep</a><iframe></iframe>')
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as site, browser.new_context() as context:
         threading.Thread(target=site.serve_forever, args=[0.02], daemon=True).start()
         page = context.new_page()
         page.goto(f"http://127.0.0.1:{site.server_port}/")
         attempts = """(url) => Promise.all([
-            new Promise((end) => Object.assign(new WebSocket(url.replace("http", "ws") + "api/live"),
+            new Promise((end) => Object.assign(
+                new WebSocket(url.replace("http", "ws") + "api/live"),
                 {onopen: () => end("opened"), onerror: () => end("refused")})),
-            fetch(url + "api/demo", {method: "POST", mode: "no-cors"}).then(() => "sent", () => "refused"),
+            fetch(url + "api/demo", {method: "POST", mode: "no-cors"})
+                .then(() => "sent", () => "refused"),
         ])"""
         assert page.evaluate(attempts, ui.url) == ["refused", "refused"]
         with page.expect_response(ui.url) as framed:
-            page.evaluate(
-                "(src) => document.body.append(Object.assign(document.createElement('iframe'), {src}))",
-                ui.url,
-            )
+            page.locator("iframe").evaluate("(frame, url) => frame.src = url", ui.url)
         assert framed.value.status == 403
         with page.expect_response(ui.url) as linked:
             page.get_by_role("link").click()

@@ -60,7 +60,8 @@ def test_live_ui_shows_the_sound_and_learns_from_it(blank_page, jack, tmp_path):
             expect(meter).to_have_attribute("aria-valuenow", loud)
         expect(page.get_by_text(re.compile(r"[1-9]\d* of \d+ examples active"))).to_be_visible()
         has_scrolled = """(canvas) => canvas.getContext("2d")
-            .getImageData(canvas.width - 30, 0, 1, canvas.height).data.some((v, i) => i % 4 == 1 && v > 100)"""
+            .getImageData(canvas.width - 30, 0, 1, canvas.height).data
+            .some((v, i) => i % 4 == 1 && v > 100)"""
         for name in ("input", "output"):
             scope = page.get_by_role("img", name=f"Spectrogram of the {name}")
             eventually(lambda scope=scope: scope.evaluate(has_scrolled))
@@ -72,7 +73,7 @@ def test_live_ui_shows_the_sound_and_learns_from_it(blank_page, jack, tmp_path):
 
         jack.process.terminate()
         expect(page.locator("#live-hint")).to_contain_text("resumes by itself")
-    expect(page.get_by_role("alert")).to_contain_text("rtsep does not answer")
+    expect(page.get_by_text("Run rtsep ui again")).to_be_visible()
 
 
 def test_the_page_and_osc_show_the_same_state(blank_page, tmp_path):

@@ -6,16 +6,23 @@ import json
 from contextlib import closing
 from urllib.parse import urlsplit
 
+import httpx
 import numpy as np
 import pytest
 import soundfile
 from websockets.sync.client import connect
 
+from rtsep.engine.scene import Scene
 from rtsep.errors import RtsepError
 from rtsep.files.demo import MIXTURE_PATH
+from rtsep.live.mix import Mix
+from rtsep.live.session import LiveSession
 from rtsep.models.library import BUILT_IN_FOLDER
-from rtsep.web import uploads
+from rtsep.retrieval.settings import SearchSettings
+from rtsep.web import uploads, workspace
+from rtsep.web.app import build_app
 from rtsep.web.jobs import Job
+from rtsep.web.server import serving
 from rtsep.web.workspace import MOST_RECORDINGS
 from tests.web.driving import eventually, open_demo, open_file, scratch_files, separate, served
 
@@ -40,9 +47,24 @@ def test_replacing_and_leaving_free_all_that_was_held(blank_page, tmp_path):
         open_file(blank_page, MIXTURE_PATH)
         eventually(lambda: len(scratch_files(ui)) == 1)
         assert not any((tmp_path / "cache" / "page").iterdir())  # So even a crash leaves nothing.
-        blank_page.goto("about:blank")
+        blank_page.reload()
         eventually(lambda: not scratch_files(ui))
     assert ui.process.returncode == 0
+
+
+def test_what_a_crashed_page_held_is_freed_later(monkeypatch):
+    monkeypatch.setattr(workspace, "UNATTENDED_SECONDS", 0)
+    app = build_app(LiveSession(Mix(Scene.build())), SearchSettings(offline=True))
+    with serving(app, "127.0.0.1", 0) as url, httpx.Client(base_url=url, trust_env=False) as client:
+        live = f"ws://{urlsplit(url).netloc}/api/live"
+        with connect(live, proxy=None) as crashing:
+            crashing.recv()
+            track = outcome(client.post("/api/demo", timeout=None))["result"]["track"]
+            samples = f"/api/tracks/{track['id']}/samples?start=0&end=9"
+            with connect(live, proxy=None) as other:
+                other.recv()
+            assert client.get(samples).status_code == 200
+        eventually(lambda: client.get(samples).status_code == 404)
 
 
 def test_only_the_newest_recordings_are_held(client):
@@ -108,8 +130,8 @@ def test_a_source_is_a_name_and_never_a_path(ui, client):
     with connect(f"ws://{urlsplit(ui.url).netloc}/api/live", proxy=None) as link:
         for command in (json.dumps({"command": "add", "source": path}), "[", b"\0"):
             link.send(command)
-            news = next(news for news in map(json.loads, link) if "notices" in news)
-            assert news["notices"][0]["is_error"]
+            news = next(news for news in map(json.loads, link) if "notice" in news)
+            assert news["notice"]["is_error"]
 
 
 @pytest.mark.parametrize(

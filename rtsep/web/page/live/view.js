@@ -67,7 +67,7 @@ export class LiveView {
     if (news.mix) this.strips.arrange(state.mix);
     if ((news.mix || "done" in news) && this.link.isCurrent) this.strips.showControls(state.mix);
     if ("learning" in news) this.#showLearning(state.learning);
-    for (const { text, is_error } of news.notices ?? []) this.messages[is_error ? "fail" : "say"](text);
+    if (news.notice) this.messages[news.notice.is_error ? "fail" : "say"](news.notice.text);
     const isSeen = !document.hidden && !byId("live-view").hidden;
     if (news.status || news.mix || news.examples || (news.meters && isSeen)) this.#showMeters(state);
   }

@@ -1,0 +1,70 @@
+"""Retake the pictures of the page in docs/images/, from the demo clip and the built-in models.
+
+    python -m tools.page_screenshot
+
+Needs the test dependencies, Chromium and, for the live view, jackd.
+"""
+
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import Browser, Page, expect
+
+from rtsep.files.demo import MIXTURE_PATH
+from tests.live.servers import Jack, Machine
+from tests.web.driving import button, chromium, open_demo, separate, served, slider
+
+IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+WIDTH = 1200
+SCALE = 1.5
+SCOPE_SECONDS = 10
+
+
+def new_page(browser: Browser, url: str) -> Page:
+    page = browser.new_page(viewport={"width": WIDTH, "height": 600}, device_scale_factor=SCALE)
+    page.goto(url)
+    return page
+
+
+def save(page: Page, name: str) -> None:
+    page.mouse.move(0, 0)
+    page.evaluate("document.activeElement.blur()")
+    page.screenshot(path=IMAGES / name, full_page=True)
+    print(IMAGES / name)
+    page.close()
+
+
+def recording_view(browser: Browser, home: Path) -> None:
+    with served(home, "ui", "--port", 0, "--no-osc") as ui:
+        page = new_page(browser, ui.url)
+        open_demo(page)
+        separate(page)
+        slider(page, "Gain of siren").fill("-24")
+        slider(page, "Gain of background").fill("-9")
+        button(page, "Play").click()
+        expect(page.locator("#position")).to_contain_text("0:03")
+        page.wait_for_timeout(700)
+        save(page, "ui.png")
+
+
+def live_view(browser: Browser, home: Path) -> None:
+    sources = "--source", "speech", "--remove", "siren", "--gain", "background=0.25"
+    command = "live", "--ui", "--no-osc", "--input", MIXTURE_PATH, "--loop", *sources
+    with Machine() as machine:
+        Jack(machine, period=512, scheduling=("-R",))
+        with served(home, *command, environment=machine.variables) as ui:
+            page = new_page(browser, ui.url)
+            expect(page.locator("#on-air")).to_be_visible()
+            page.wait_for_timeout(1000 * (SCOPE_SECONDS + 2))
+            save(page, "ui-live.png")
+
+
+def main() -> None:
+    IMAGES.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as home, chromium() as browser:
+        recording_view(browser, Path(home))
+        live_view(browser, Path(home))
+
+
+if __name__ == "__main__":
+    main()
