@@ -42,7 +42,9 @@ class Decoder(Protocol):
 def open_decoder(file: BinaryIO, resources: ExitStack) -> Decoder:
     """Return a decoder for an unbuffered file. What it opens is closed with `resources`."""
     if not file.seekable():
-        return _ffmpeg_decoder(file, resources)
+        from rtsep.audio.pipes import PipeDecoder
+
+        return PipeDecoder(file, resources)
     if file.seek(0, os.SEEK_END) == 0:
         raise RtsepError("it is empty")
     if riff.is_unfinished(file):
@@ -127,6 +129,5 @@ def _ffmpeg_decoder(
 ) -> "FfmpegDecoder":
     from rtsep.audio.ffmpeg import FfmpegDecoder  # Slow to load, and a WAV never needs it.
 
-    if file.seekable():
-        file.seek(0)
+    file.seek(0)
     return FfmpegDecoder(file, resources, ignore_length)

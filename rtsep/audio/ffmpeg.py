@@ -17,15 +17,19 @@ _LOSSLESS_CODECS = ("alac", "ape", "flac", "wavpack", "pcm_alaw", "pcm_mulaw")
 
 class FfmpegDecoder:
     def __init__(self, file: BinaryIO, resources: ExitStack, ignore_length: bool) -> None:
-        # With only this descriptor allowed, a playlist posing as audio can open nothing else.
-        options = {"fd": str(file.fileno()), "protocol_whitelist": "fd"}
+        # With only descriptors allowed, a playlist posing as audio can open no file or URL.
+        options = {"protocol_whitelist": "fd"}
         if ignore_length:
             options["ignore_length"] = "1"
-        if not file.seekable():
-            options["analyzeduration"] = "100000"  # Microseconds to wait before the first block.
+        if file.seekable():
+            options["fd"] = str(file.fileno())
+        else:
+            # Do not gather seconds of sound before the first block. The time is in microseconds.
+            options |= {"analyzeduration": "100000", "max_probe_packets": "1"}
+        source = "fd:" if file.seekable() else file
         try:
             self._container = resources.enter_context(
-                av.open("fd:", container_options=options, metadata_errors="ignore")
+                av.open(source, "r", container_options=options, metadata_errors="ignore")
             )
         except av.FFmpegError as error:
             raise RtsepError("it is not audio in a known format, or it is damaged") from error

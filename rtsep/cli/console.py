@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from rtsep.compiling import on_first_compile
+
 # Control characters, line separators, direction overrides and the bytes of undecodable names.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -65,20 +67,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
 def announce_compiling() -> None:
     """From now on, print one line if Numba has to compile what it would load from its cache."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        said = False
-
-        def on_start(self, _: event.Event) -> None:
-            if not self.said:
-                self.said = True
-                notice("Compiling for this machine. That happens once; later runs start quickly.")
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    event.register("numba:run_pass", Announcer())
+    on_first_compile(notice)
 
 
 def _stage_printer() -> Callable[[str, float], None]:

@@ -30,7 +30,7 @@ def separate_on_cluster(
             notice(f"Waiting for a worker to join {address}")
         # A task's result and not scattered data, which would be lost with the worker holding it.
         shared_method = client.submit(_identity, method, pure=False)
-        waiting, running, completed = iter(tasks), {}, as_completed()
+        waiting, running, completed = iter(tasks), {}, as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for task in itertools.islice(waiting, count):

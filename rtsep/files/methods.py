@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtsep.engine.controls import Controls
+from rtsep.engine.controls import effective_gains
 from rtsep.engine.engine import Engine
-from rtsep.engine.parameters import FILE_LATENCY_MS, PARAMETERS
+from rtsep.engine.parameters import FILE_LATENCY_MS, PARAMETERS, SOURCE_PARAMETERS, Parameter
 from rtsep.engine.scene import Scene
 from rtsep.errors import RtsepError
 from rtsep.files.aligned import aligned_blocks
@@ -40,9 +40,16 @@ class Method:
 
     def gains(self) -> np.ndarray:
         """Each source's gain in the mix."""
-        gains = np.zeros(len(self.scene.names), np.float32)
-        self._apply(Controls(self.scene, {"wanted_gains": gains}))
-        return gains
+        sources = {
+            name: _defaults(SOURCE_PARAMETERS) | {"gain": self.scene.gains[name]}
+            for name in self.scene.names
+        }
+        for name, values in self.source_parameters.items():
+            if name not in sources:
+                raise RtsepError(f"there is no source {name!r}; there are {', '.join(sources)}")
+            sources[name] |= values
+        gains = effective_gains(sources, _defaults(PARAMETERS) | self.parameters)
+        return np.array(list(gains.values()), np.float32)
 
     @cached_property
     def digest(self) -> str:
@@ -53,13 +60,6 @@ class Method:
             for array in (model.atoms, model.groups, *model.tuning.values()):
                 digest.update(array.tobytes())
         return digest.hexdigest()
-
-    def _apply(self, controls: Controls | Engine) -> None:
-        for name, value in self.parameters.items():
-            controls.set(name, value)
-        for source, values in self.source_parameters.items():
-            for name, value in values.items():
-                controls.set_source(source, name, value)
 
     def _buses(
         self, blocks: Iterator[np.ndarray], samplerate: int, channels: int, with_stems: bool
@@ -75,7 +75,11 @@ class StreamMethod(Method):
         self, blocks: Iterator[np.ndarray], samplerate: int, channels: int, with_stems: bool
     ) -> Iterator[np.ndarray]:
         engine = Engine(self.scene, samplerate, channels, self.latency_ms, raw_stems=with_stems)
-        self._apply(engine)
+        for name, value in self.parameters.items():
+            engine.set(name, value)
+        for source, values in self.source_parameters.items():
+            for name, value in values.items():
+                engine.set_source(source, name, value)
         return aligned_blocks(engine, blocks)
 
 
@@ -105,3 +109,7 @@ class BatchMethod(Method):
         for stems in self._batch().stems(blocks, samplerate):
             mix = np.einsum("s,fsc->fc", gains, stems)[:, None]
             yield np.concatenate([mix, stems], axis=1) if with_stems else mix
+
+
+def _defaults(table: dict[str, Parameter]) -> dict[str, float]:
+    return {name: row.default for name, row in table.items()}

@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from rtsep.cli.app import main
 
 COMMAND = [sys.executable, "-m", "rtsep"]
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 120
 
 
 def rtsep(*arguments, status=0):
@@ -33,15 +33,17 @@ def refusal(*arguments, status=1):
 def started(*arguments, command=COMMAND, **options):
     """Run it in a process of its own, which never outlives the block."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([*command, *map(str, arguments)], **pipes | options) as process:
+    options = pipes | {"pipesize": 1 << 20} | options  # Room to write without being read.
+    with subprocess.Popen([*command, *map(str, arguments)], **options) as process:
         try:
             yield process
         finally:
             process.kill()
 
 
-def wait_for(condition):
+def wait_for(condition, process):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
+        assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.005)
