@@ -4,6 +4,8 @@ A deck is one stream. A lane is one engine on it; while the scene changes there 
 The rings are indexed by the deck's `position`, and other threads only read behind it.
 """
 
+import zlib
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -58,7 +60,7 @@ DECK = np.dtype(
 
 # PortAudio's flags are a C `unsigned long`, whose low 32 bits are the same everywhere.
 SIGNATURE = types.int32(types.intp, types.intp, types.uint32, types.intp, types.uint32, types.intp)
-_INPUT_UNDERFLOW = 1
+_CONTINUE, _INPUT_UNDERFLOW = 0, 1
 
 
 @step
@@ -136,28 +138,38 @@ def _play_chunk(deck: Any, source_address: int, output: Any) -> None:
     deck.position += len(output)
 
 
-def _callback(
-    source_address: int, output_address: int, frames: int, times: int, flags: int, deck_address: int
-) -> int:
-    deck = array_at(deck_address, (1,), DECK)[0]
+@step
+def _play(deck: Any, source_address: int, output: Any, times_address: int, flags: Any) -> None:
     timing = array_at(deck.timing, (1,), TIMING)[0]
-    total = np.int64(frames)
-    is_starved = deck.feed and not deck.feed_ended and deck.feed_written - deck.feed_read < total
-    note_start(timing, total, flags | _INPUT_UNDERFLOW if is_starved else flags)
-    output = array_at(output_address, (total, deck.output_width), np.float32)
-    output[:] = 0
+    frames = len(output)
+    if deck.feed and not deck.feed_ended and deck.feed_written - deck.feed_read < frames:
+        flags |= _INPUT_UNDERFLOW
+    note_start(timing, frames, times_address, flags)
+    for frame in range(frames):
+        for channel in range(deck.output_width):
+            output[frame, channel] = 0
     done = 0
-    while done < total:
+    while done < frames:
         # Every ring is a whole number of chunks long, so a chunk never wraps.
-        size = min(total - done, CHUNK_FRAMES - deck.position % CHUNK_FRAMES)
+        size = min(frames - done, CHUNK_FRAMES - deck.position % CHUNK_FRAMES)
         _play_chunk(deck, source_address + 4 * done * deck.input_width, output[done : done + size])
         done += size
     note_finish(timing)
-    return 0
 
 
 def compiled_callback() -> Any:
-    return cached(numba.cfunc, SIGNATURE, error_model="numpy")(_callback)
+    """A `cfunc` with PortAudio's signature, whose user data is the address of a DECK."""
+    # Numba's cache knows this file and the closure's values, but not the other files compiled in.
+    parts = (Path(__file__).with_name(f"{name}.py") for name in ("native", "timing", "wiring"))
+    version = zlib.crc32(b"".join(path.read_bytes() for path in parts))
+
+    def callback(source: int, output: int, frames: int, times: int, flags: int, state: int) -> int:
+        deck = array_at(state, (1,), DECK)[0]
+        block = array_at(output, (np.int64(frames), deck.output_width), np.float32)
+        _play(deck, source, block, times, np.int64(flags))
+        return _CONTINUE * version
+
+    return cached(numba.cfunc, SIGNATURE, error_model="numpy")(callback)
 
 
 @kernel

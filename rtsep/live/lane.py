@@ -64,7 +64,7 @@ class Lane:
                 self.engine.set(control.parameter, value)
             elif control.source in self.names:
                 self.engine.set_source(control.source, control.parameter, value)
-        self._positions = positions
+        self._positions = dict(positions)
 
     def stems(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """The stems before their gains, already weighted for any crossfade."""

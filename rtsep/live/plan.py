@@ -58,6 +58,11 @@ class Plan:
         return {kind: end.pulse_name for kind, end in ends.items() if end and end.pulse_name}
 
     @property
+    def may_pile_up(self) -> bool:
+        """Whether a buffer that can grow lies before the input. JACK has none."""
+        return self.input is not None and self.input.host_api != JACK
+
+    @property
     def may_feed_back(self) -> bool:
         """Whether, going by the names, this sends a microphone to loudspeakers."""
         if self.input is None or self.input.is_monitor or self.setup.virtual_mic:

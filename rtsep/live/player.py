@@ -1,5 +1,6 @@
 """The audio process: it opens one stream and looks after it until that ends."""
 
+import math
 import sys
 import threading
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from rtsep.compiling import on_first_compile
 from rtsep.engine.scene import Scene
 from rtsep.errors import RtsepError
 from rtsep.live import portaudio
+from rtsep.live.backlog import Backlog
 from rtsep.live.callback import compiled_callback
 from rtsep.live.child import Parent
 from rtsep.live.deck import Deck
@@ -18,6 +20,7 @@ from rtsep.live.metering import Meter
 from rtsep.live.mix import Mix
 from rtsep.live.plan import Plan
 from rtsep.live.recording import Recorder
+from rtsep.live.timing import expect_start
 
 TICK_SECONDS = 0.04
 # Counted in ticks, so that a process that was itself suspended does not blame the device.
@@ -29,11 +32,10 @@ def serve(parent: Parent, request: tuple[Plan, Mix]) -> Status:
     """Play, and return why that ended. An error means that the stream never started."""
     sys.setswitchinterval(SWITCH_INTERVAL_SECONDS)
     on_first_compile(lambda line: parent.send("notice", Notice(line)))
-    with ExitStack() as resources:
-        with parent.deadline(portaudio.PATIENCE_SECONDS, portaudio.NO_ANSWER):
-            resources.enter_context(portaudio.started(jack_client_name=b"rtsep"))
-            samplerate = portaudio.choose_samplerate(request[0])
-        return Player(parent, *request, samplerate).play()
+    with parent.deadline(portaudio.PATIENCE_SECONDS, portaudio.NO_ANSWER):
+        portaudio.start(jack_client_name=b"rtsep")
+        samplerate = portaudio.choose_samplerate(request[0])
+    return Player(parent, *request, samplerate).play()
 
 
 class Player:
@@ -87,6 +89,7 @@ class Player:
 
     def _watch(self, stream: portaudio.Stream, latency_samples: int) -> Status:
         deck, meter = self._deck, Meter(self._deck)
+        backlog = Backlog(stream.input_latency_seconds if self._plan.may_pile_up else math.inf)
         position, silent_ticks, end = 0, 0, None
         while not self._stopping.wait(TICK_SECONDS):
             previous, position = position, deck.position
@@ -97,12 +100,24 @@ class Player:
                 end = deck.position + latency_samples
             if self._feed and end is not None and position >= end:
                 return Status("stopped", problem=self._feed.problem)
+            if backlog.calls_for_restart(*deck.timing[["input_age_seconds", "dropouts"]].tolist()):
+                self._restart(stream, backlog)
             self._change_scene()
             if self._is_listening:
                 oldest = max(previous, position - deck.ring_frames // 2)
                 self._parent.send("heard", deck.input_between(oldest, position))
             self._parent.send("meters", meter.read())
         return Status("stopped")
+
+    def _restart(self, stream: portaudio.Stream, backlog: Backlog) -> None:
+        timing = self._deck.timing
+        with self._parent.deadline(portaudio.PATIENCE_SECONDS, portaudio.NO_ANSWER):
+            stream.abort()
+            if backlog.came_without_dropout(timing["dropouts"]):
+                timing["dropouts"] += 1
+            backlog.note_restart(timing["dropouts"])
+            expect_start(timing)
+            stream.start()
 
     def _take_mix(self, mix: Mix) -> None:
         self._deck.move_controls(mix.positions)

@@ -5,8 +5,8 @@ import ctypes.util
 import functools
 import inspect
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from rtsep.errors import RtsepError
@@ -25,23 +25,25 @@ _STATUS_FLAGS = ("input_underflow", "input_overflow", "output_underflow", "outpu
 
 def serve(parent: Parent, request: None) -> list[Device]:
     """List the devices, as a child process."""
-    with parent.deadline(PATIENCE_SECONDS, NO_ANSWER), started(jack_client_name=b"rtsep-devices"):
-        return _devices()
+    with parent.deadline(PATIENCE_SECONDS, NO_ANSWER):
+        start(jack_client_name=b"rtsep-devices")
+        devices = _devices()
+    leave()
+    return devices
 
 
-@contextmanager
-def started(jack_client_name: bytes) -> Iterator[None]:
+def start(jack_client_name: bytes) -> None:
     """Start PortAudio, once in a process. It reads the name when sounddevice is imported."""
     if library := ctypes.util.find_library("portaudio"):
         with suppress(OSError, AttributeError):
             ctypes.CDLL(library).PaJack_SetClientName(jack_client_name)
-    sounddevice = _sounddevice()
-    try:
-        yield
-    finally:
-        # A JACK client that vanishes without leaving gives the others a dropout.
-        if hasattr(sounddevice, "_terminate"):
-            _try_briefly(sounddevice._terminate)
+    _sounddevice()
+
+
+def leave() -> None:
+    """A JACK client that vanishes without leaving gives the others a dropout."""
+    if terminate := getattr(_sounddevice(), "_terminate", None):
+        _try_briefly(terminate)
 
 
 def choose_samplerate(plan: "Plan") -> int:
@@ -90,12 +92,16 @@ class Stream:
         self._plan = plan
         latency = self._stream.latency
         self.latency_seconds: float = sum(latency) if plan.input else latency
+        self.input_latency_seconds: float = latency[0] if plan.input else 0.0
 
     def start(self) -> None:
         try:
             self._stream.start()
         except _sounddevice().PortAudioError as error:
             raise RtsepError(f"cannot start {self._plan.ends}: {error.args[0]}") from None
+
+    def abort(self) -> None:
+        self._stream.abort(ignore_errors=True)
 
     @property
     def active(self) -> bool:
@@ -105,11 +111,13 @@ class Stream:
             return False
 
     def close(self) -> None:
-        _try_briefly(self._stream.close)
+        """Once JACK has died, closing hangs or aborts, so a dead stream is left as it is."""
+        if self.active:
+            _try_briefly(self._stream.close)
+            leave()
 
 
 def _try_briefly(farewell: Callable[[], None]) -> None:
-    """Once JACK has died, PortAudio's ways of closing never return."""
     closing = threading.Thread(target=farewell, daemon=True)
     closing.start()
     closing.join(CLOSING_PATIENCE_SECONDS)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.jit import step
+from rtsep.dsp.jit import array_at, step
 from rtsep.live.native import call_c
 
 TIMING = np.dtype(
@@ -20,6 +20,8 @@ TIMING = np.dtype(
         ("buffered_seconds", np.float64),
         ("block_frames", np.int64),
         ("played_seconds", np.float64),
+        ("settled_at", np.float64),
+        ("input_age_seconds", np.float64),
         ("started_at", np.float64),
         ("due_at", np.float64),
         ("busy_seconds", np.float64),
@@ -51,7 +53,14 @@ def new_timing(samplerate: int) -> np.ndarray:
         timing["clock_arguments"] = time.CLOCK_MONOTONIC, ticks_address
         timing["tick_seconds"] = 1, 1e-9
     timing["clock"] = ctypes.cast(clock, ctypes.c_void_p).value
+    expect_start(timing[0])
     return timing
+
+
+def expect_start(timing: np.void) -> None:
+    """Call while the stream is stopped, so that its starting is not taken for a dropout."""
+    timing["due_at"] = np.inf
+    timing["settled_at"] = timing["played_seconds"] + SETTLING_SECONDS
 
 
 @step
@@ -61,7 +70,7 @@ def _now(timing: Any) -> float:
 
 
 @step
-def note_start(timing: Any, frames: int, flags: int) -> None:
+def note_start(timing: Any, frames: int, times_address: int, flags: int) -> None:
     """A dropout is a run of callbacks that are flagged, or later than the buffers can hide.
 
     The flags alone would not do: PulseAudio and PipeWire lose sound without setting them.
@@ -69,14 +78,19 @@ def note_start(timing: Any, frames: int, flags: int) -> None:
     now = _now(timing)
     block_seconds = frames * timing.frame_seconds
     is_late = now > timing.due_at + block_seconds + timing.buffered_seconds
-    is_dropping = is_late or (flags & _OVERFLOWS_AND_UNDERFLOWS) != 0
-    if is_dropping and not timing.is_dropping and timing.played_seconds > SETTLING_SECONDS:
+    is_settled = timing.played_seconds > timing.settled_at
+    is_dropping = is_late or (is_settled and (flags & _OVERFLOWS_AND_UNDERFLOWS) != 0)
+    if is_dropping and not timing.is_dropping:
         timing.dropouts += 1
     timing.is_dropping = is_dropping
     timing.started_at = now
     timing.due_at = now + block_seconds
     timing.played_seconds += block_seconds
     timing.block_frames = frames
+    if times_address:
+        times = array_at(times_address, 2, np.float64)
+        captured_at, called_at = times[0], times[1]
+        timing.input_age_seconds = called_at - captured_at if captured_at else 0.0
 
 
 @step
