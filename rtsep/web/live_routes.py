@@ -1,6 +1,7 @@
 """Routes of the live view. They only read the session's snapshots and call its methods."""
 
 import asyncio
+import json
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -110,7 +111,7 @@ class _Watcher:
                 if self._notices:
                     news["notice"] = asdict(self._notices.popleft())
                     self._changed.set()
-                await self._socket.send_json(news)
+                await self._socket.send_text(json.dumps(news))
                 sent = sections
                 await asyncio.sleep(_SHORTEST_REPORT_INTERVAL_SECONDS)
                 await self._changed.wait()

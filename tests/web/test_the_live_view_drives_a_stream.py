@@ -43,6 +43,13 @@ def test_a_fader_changes_a_jack_stream(blank_page, jack, tmp_path):
         button(page, "Bypass").click()
         eventually(lambda: gain_through(jack) == pytest.approx(1, rel=0.03))
 
+        latency = page.locator("#latency").inner_text()
+        page.get_by_label("Engine delay").fill("40")
+        page.get_by_label("Engine delay").press("Enter")
+        longer = f"{float(latency.split()[0]) + 20:.1f} ms"
+        expect(page.locator("#latency")).to_have_text(longer)
+        expect(button(page, "Bypass")).to_have_attribute("aria-pressed", "true")
+
         button(page, "Stop").click()
         expect(button(page, "Start")).to_be_visible()
         eventually(lambda: not any(port.startswith("rtsep:") for port in jack.ports()))

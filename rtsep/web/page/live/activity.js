@@ -17,10 +17,11 @@ export class Activity {
     const label = `Activity of each example of ${source}`;
     this.canvas = el("canvas", { width: WIDTH, height: HEIGHT, role: "img", "aria-label": label });
     this.canvas.onpointermove = ({ offsetX }) => {
-      this.canvas.title = this.#titles[Math.floor((offsetX / this.canvas.clientWidth) * this.#titles.length)] ?? "";
+      this.canvas.title =
+        this.#titles[Math.floor((offsetX / this.canvas.clientWidth) * this.#titles.length)] ?? "";
     };
     this.count = el("p.clipped");
-    this.leader = el("p.clipped", { title: "The most active example" });
+    this.leader = el("p.clipped");
     this.element = el("div.activity.hint", {}, this.canvas, this.count, this.leader);
   }
 
@@ -41,6 +42,6 @@ export class Activity {
     this.#captionedAt = performance.now();
     const all = counted(titles.length, "example");
     setText(this.count, highest ? `${shares.filter(isActive).length} of ${all} active` : all);
-    setText(this.leader, highest ? titles[shares.indexOf(highest)] : "");
+    setText(this.leader, highest ? `Strongest: ${titles[shares.indexOf(highest)]}` : "");
   }
 }

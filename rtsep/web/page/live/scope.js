@@ -26,8 +26,12 @@ export class Scopes {
     const columns = Math.round((performance.now() - this.#drawnUntil) / COLUMN_MILLISECONDS);
     if (!input || !output || columns < 1) return;
     const isResuming = columns * COLUMN_MILLISECONDS > 1000;
-    this.#drawnUntil = isResuming ? performance.now() : this.#drawnUntil + columns * COLUMN_MILLISECONDS;
-    const [heard, played] = [input, output].map(({ column }) => Uint8Array.from(atob(column), (byte) => byte.charCodeAt(0)));
+    this.#drawnUntil = isResuming
+      ? performance.now()
+      : this.#drawnUntil + columns * COLUMN_MILLISECONDS;
+    const [heard, played] = [input, output].map(({ column }) =>
+      Uint8Array.from(atob(column), (byte) => byte.charCodeAt(0)),
+    );
     this.#ceiling = Math.max(QUIETEST_CEILING, this.#ceiling - CEILING_FALL_PER_COLUMN, ...heard);
     this.input.scroll(heard, isResuming ? 1 : columns, this.#ceiling);
     this.output.scroll(played, isResuming ? 1 : columns, this.#ceiling);
@@ -35,7 +39,11 @@ export class Scopes {
 }
 
 function scope(name, colour, axis) {
-  const canvas = el("canvas", { width: COLUMNS, role: "img", "aria-label": `Spectrogram of the ${name}` });
+  const canvas = el("canvas", {
+    width: COLUMNS,
+    role: "img",
+    "aria-label": `Spectrogram of the ${name}`,
+  });
   const pen = canvas.getContext("2d");
   const level = meter(`Level of the ${name}`);
   byId(`${name}-scope`).append(canvas, frequencyAxis(axis), level.element);

@@ -1,7 +1,7 @@
 // Choosing devices, and starting and stopping the stream.
 
 import { get, job } from "../shared/api.js";
-import { byId, el, setText } from "../shared/dom.js";
+import { byId, coalesced, el, setText } from "../shared/dom.js";
 import { Status } from "../shared/status.js";
 
 // The tabs keep these apart from any device's name.
@@ -11,13 +11,17 @@ const NO_DEVICE_ADVICE = "Connect one, then look for devices again. The recordin
 
 export class Setup {
   #devices = [];
+  #wantsSound = false;
 
   constructor(about, link) {
     this.link = link;
     this.listing = new Status(byId("finding-devices"));
     this.starting = new Status(byId("starting"));
     this.selects = { input: byId("input-device"), output: byId("output-device") };
-    this.latency = Object.assign(byId("engine-latency"), { min: about.latency_ms.minimum, max: about.latency_ms.maximum });
+    this.latency = Object.assign(byId("engine-latency"), {
+      min: about.latency_ms.minimum,
+      max: about.latency_ms.maximum,
+    });
     for (const field of [this.selects.input, this.selects.output, this.latency]) {
       field.onchange = () => this.#isOn && this.#start();
     }
@@ -39,6 +43,7 @@ export class Setup {
   }
 
   showSetup({ input, file, output, virtual_mic, latency_ms }) {
+    if (this.starting.isBusy) return; // The fields may already hold a newer choice.
     this.#fill(file ? FILE : (input ?? ""), virtual_mic ? VIRTUAL_MIC : (output ?? ""));
     this.latency.value = latency_ms;
   }
@@ -57,25 +62,43 @@ export class Setup {
 
   /** The chosen one is always on offer, even if it is unplugged or only part of a name. */
   #offer(direction, chosen, extras) {
-    const devices = this.#devices.filter((device) => device[direction]).map(({ label }) => [label, label]);
+    const devices = this.#devices
+      .filter((device) => device[direction])
+      .map(({ label }) => [label, label]);
     const offers = new Map([["", `Default ${direction}`], ...devices, ...extras]);
     if (!offers.has(chosen)) offers.set(chosen, chosen);
-    this.selects[direction].replaceChildren(...[...offers].map(([value, text]) => el("option", { value }, text)));
+    this.selects[direction].replaceChildren(
+      ...[...offers].map(([value, text]) => el("option", { value }, text)),
+    );
     this.selects[direction].value = chosen;
   }
 
   #start() {
     if (!this.latency.reportValidity()) return;
-    const [input, output] = [this.selects.input.value, this.selects.output.value];
-    const setup = { input, output, file: input === FILE, virtual_mic: output === VIRTUAL_MIC, latency_ms: this.latency.valueAsNumber };
-    const start = (task) => {
-      task.signal.addEventListener("abort", () => this.link.send("stop"));
-      return job("live/start", setup, task);
-    };
-    this.starting.run("Opening the devices", start, "Check the devices, then press Start.");
+    this.#wantsSound = true;
+    this.#open();
   }
 
+  /** Arrow keys change a device several times in a row, and only the last choice matters. */
+  #open = coalesced(async () => {
+    if (!this.#wantsSound) return;
+    const [input, output] = [this.selects.input.value, this.selects.output.value];
+    const setup = {
+      input,
+      output,
+      file: input === FILE,
+      virtual_mic: output === VIRTUAL_MIC,
+      latency_ms: this.latency.valueAsNumber,
+    };
+    const start = (task) => {
+      task.signal.addEventListener("abort", () => this.#stop());
+      return job("live/start", setup, task);
+    };
+    await this.starting.run("Opening the devices", start, "Check the devices, then press Start.");
+  });
+
   #stop() {
+    this.#wantsSound = false;
     this.starting.cancel();
     this.link.send("stop");
   }

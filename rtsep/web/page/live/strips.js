@@ -6,7 +6,8 @@ import { byId, el, iconButton } from "../shared/dom.js";
 import { sourceControls } from "../shared/fader.js";
 import { Activity } from "./activity.js";
 
-const EMPTY = "Name a sound above, and it gets a strip of its own. All the rest stays in the background.";
+const EMPTY =
+  "Name a sound above, and it gets a strip of its own. All the rest stays in the background.";
 
 export class Strips {
   #strips = new Map();
@@ -46,13 +47,16 @@ export class Strips {
   }
 
   showControls({ sources, parameters, unheard }) {
-    for (const [name, { element }] of this.#strips) element.classList.toggle("unheard", unheard.includes(name));
+    for (const [name, { element }] of this.#strips)
+      element.classList.toggle("unheard", unheard.includes(name));
     for (const [name, values] of sources) this.#strips.get(name).controls.show(values);
     for (const [name, made] of this.master) made.show(parameters[name]);
   }
 
   showMeters({ meters, examples }) {
-    const [levels, activity, titles] = [meters.levels, meters.activity, examples].map((byName) => new Map(Object.entries(byName)));
+    const [levels, activity, titles] = [meters.levels, meters.activity, examples].map(
+      (byName) => new Map(Object.entries(byName)),
+    );
     for (const [name, { controls, activity: bars }] of this.#strips) {
       controls.fader.meter.show(levels.get(name));
       bars?.show(titles.get(name) ?? [], activity.get(name) ?? []);
@@ -70,8 +74,12 @@ function strip(source, colour, about, link) {
     link.send("drop", { source });
     byId("live-word").querySelector("input").focus();
   };
-  const element = el("div.strip", { role: "group", "aria-label": source },
-    el("header", {},
+  const element = el(
+    "div.strip",
+    { role: "group", "aria-label": source },
+    el(
+      "header",
+      {},
       el("h3.clipped.grow", { title: source }, source),
       isNamed && iconButton("close", `Drop ${source}`, drop),
     ),

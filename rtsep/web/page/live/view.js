@@ -69,22 +69,28 @@ export class LiveView {
     if ("learning" in news) this.#showLearning(state.learning);
     if (news.notice) this.messages[news.notice.is_error ? "fail" : "say"](news.notice.text);
     const isSeen = !document.hidden && !byId("live-view").hidden;
-    if (news.status || news.mix || news.examples || (news.meters && isSeen)) this.#showMeters(state);
+    if (news.status || news.mix || news.examples || (news.meters && isSeen))
+      this.#showMeters(state);
   }
 
   #showStatus(status) {
     const { phase, problem, stream } = status;
     this.setup.showStatus(status);
     byId("on-air").hidden = phase !== "running";
-    setText(byId("live-hint"), `${problem && phase === "lost" ? sentence(problem) : ""} ${HINTS[phase]}`.trim());
-    const microphone = stream?.microphone && `In the other program, choose the microphone “${stream.microphone}”.`;
-    const stoppedItself = phase === "stopped" && problem && !byId("starting").textContent && sentence(problem);
+    setText(
+      byId("live-hint"),
+      `${problem && phase === "lost" ? sentence(problem) : ""} ${HINTS[phase]}`.trim(),
+    );
+    const microphone =
+      stream?.microphone && `In the other program, choose the microphone “${stream.microphone}”.`;
+    const stoppedItself =
+      phase === "stopped" && problem && !this.setup.starting.isBusy && sentence(problem);
     const warning = stoppedItself || microphone || (stream?.may_feed_back && FEEDBACK) || "";
     setText(byId("live-warning"), warning);
     byId("live-warning").hidden = !warning;
     setText(byId("latency"), stream ? `${stream.latency_ms.toFixed(1)} ms` : "–");
     byId("latency").title = stream ? `In a DAW, enter ${stream.daw_latency_samples} samples` : "";
-    setText(byId("input-name"), stream?.input ?? "");
+    setText(byId("input-name"), stream ? (this.link.state.setup.file ?? stream.input) : "");
     setText(byId("output-name"), stream?.output ?? "");
   }
 
@@ -92,7 +98,10 @@ export class LiveView {
     this.learning.element.hidden = !learning;
     if (!learning) return;
     const { name, stage, fraction } = learning;
-    this.learning.show(stage === "listening" ? `Listening: let only ${name} sound` : `Learning ${name}`, fraction);
+    this.learning.show(
+      stage === "listening" ? `Listening: let only ${name} sound` : `Learning ${name}`,
+      fraction,
+    );
   }
 
   #showMeters(state) {

@@ -14,12 +14,18 @@ export class Lane {
   constructor(track, timeline, { colour, head, withWaveform = false, onError }) {
     Object.assign(this, { track, timeline, colour, onError });
     this.shades = palette(colour, timeline.track.loudest);
-    const canvas = (kind, what) => el(kind, { role: "img", "aria-label": `${what} of ${track.name}` });
+    const canvas = (kind, what) =>
+      el(kind, { role: "img", "aria-label": `${what} of ${track.name}` });
     this.waveform = withWaveform && canvas("canvas.waveform", "Waveform");
     this.spectrogram = canvas("canvas", "Spectrogram");
     const spectrogram = el("div.spectrogram", {}, this.spectrogram, frequencyAxis(track.axis));
     const display = el("div.display", {}, this.waveform, spectrogram, ...overlays());
-    this.element = el("div.lane", { role: "group", "aria-label": track.name }, el("div.head", {}, ...head), display);
+    this.element = el(
+      "div.lane",
+      { role: "group", "aria-label": track.name },
+      el("div.head", {}, ...head),
+      display,
+    );
     this.element.style.setProperty("--colour", colour);
   }
 
@@ -39,7 +45,8 @@ export class Lane {
       return;
     }
     paint(this.spectrogram, this.#picture.image);
-    if (this.waveform) paintWaveform(this.waveform, this.#picture.peaks, this.track.peak, this.colour);
+    if (this.waveform)
+      paintWaveform(this.waveform, this.#picture.peaks, this.track.peak, this.colour);
     this.#stretch();
   });
 

@@ -45,8 +45,12 @@ export class Mixer {
     this.discard();
     this.#separation = separation;
     const tracks = separation?.stems ?? [];
-    const defaults = Object.fromEntries(this.about.source_parameters.map((row) => [row.name, row.default]));
-    this.#sources = new Map(tracks.map(({ name }) => [name, this.#sources.get(name) ?? { ...defaults }]));
+    const defaults = Object.fromEntries(
+      this.about.source_parameters.map((row) => [row.name, row.default]),
+    );
+    this.#sources = new Map(
+      tracks.map(({ name }) => [name, this.#sources.get(name) ?? { ...defaults }]),
+    );
     this.#stems = tracks.map((track) => this.#stem(track, colours.of(track.name)));
     byId("stems").replaceChildren(...this.lanes.map(({ element }) => element));
     for (const id of ["compare", "mix-controls", "download-mix"]) byId(id).hidden = !tracks.length;
@@ -97,7 +101,11 @@ export class Mixer {
     controls.show(values);
     const label = `Download ${track.name}`;
     const href = `api/separations/${this.#separation.id}/stems/${track.id}`;
-    const link = el("a.button.square.small.quiet", { href, download: "", "aria-label": label, title: label }, icon("download"));
+    const link = el(
+      "a.button.square.small.quiet",
+      { href, download: "", "aria-label": label, title: label },
+      icon("download"),
+    );
     const head = [
       el("div.row", {}, el("h3.clipped.grow", { title: track.name }, track.name), link),
       controls.fader.element,

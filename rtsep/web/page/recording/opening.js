@@ -20,10 +20,14 @@ export function watchForRecordings(about, onRecording) {
   function upload(file) {
     if (!file) return;
     open(async (task) => {
-      if (file.size > about.upload_bytes) throw new Error(`this file is too large: rtsep opens ${about.limit}`);
-      await file.slice(0, 1).arrayBuffer().catch(() => {
-        throw new Error("this is a folder, or a file that the browser may not read");
-      });
+      if (file.size > about.upload_bytes)
+        throw new Error(`this file is too large: rtsep opens ${about.limit}`);
+      await file
+        .slice(0, 1)
+        .arrayBuffer()
+        .catch(() => {
+          throw new Error("this is a folder, or a file that the browser may not read");
+        });
       return job(`recordings?${new URLSearchParams({ name: file.name })}`, file, task);
     });
   }

@@ -5,7 +5,8 @@ import { control } from "../shared/controls.js";
 import { byId, el, iconButton } from "../shared/dom.js";
 import { Finder } from "../shared/finder.js";
 
-const BACKGROUND_HELP = "A stem for all that is not named. Untick it if the named sounds are all there is.";
+const BACKGROUND_HELP =
+  "A stem for all that is not named. Untick it if the named sounds are all there is.";
 
 export class Sounds {
   names = [];
@@ -27,11 +28,17 @@ export class Sounds {
       byId("separation-controls").append(control(row, set).element);
     }
     this.background = el("input", { type: "checkbox", checked: "", onchange: onChange });
-    byId("separation-controls").append(el("label", { title: BACKGROUND_HELP }, this.background, "Background"));
+    byId("separation-controls").append(
+      el("label", { title: BACKGROUND_HELP }, this.background, "Background"),
+    );
   }
 
   get request() {
-    return { sources: [...this.names], background: this.background.checked, parameters: { ...this.#parameters } };
+    return {
+      sources: [...this.names],
+      background: this.background.checked,
+      parameters: { ...this.#parameters },
+    };
   }
 
   /** The new sound takes the place of `replaced`, if that is there. */
@@ -52,7 +59,12 @@ export class Sounds {
       this.use(this.names.filter((other) => other !== name));
       this.finder.box.input.focus();
     };
-    const chip = el("li.chip", {}, el("span.clipped", {}, name), iconButton("close", `Take out ${name}`, remove));
+    const chip = el(
+      "li.chip",
+      {},
+      el("span.clipped", {}, name),
+      iconButton("close", `Take out ${name}`, remove),
+    );
     chip.style.setProperty("--colour", this.colours.of(name));
     return chip;
   }

@@ -43,7 +43,9 @@ export class Stretch {
     const { samplerate, frames } = this.timeline.track;
     const [start, end] = this.ends.map((input) => input.valueAsNumber * samplerate);
     const isValid = start < Math.min(end, frames);
-    this.ends[1].setCustomValidity(isValid ? "" : "The stretch must lie in the recording and end after it starts.");
+    this.ends[1].setCustomValidity(
+      isValid ? "" : "The stretch must lie in the recording and end after it starts.",
+    );
     if (isValid) this.timeline.select([start, end]);
   }
 

@@ -6,7 +6,9 @@ import { clock } from "../shared/format.js";
 const CLOSEST_VIEW_SECONDS = 0.5;
 const DRAG_PIXELS = 4;
 const MARK_PIXELS = 76;
-const MARK_SECONDS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200];
+const MARK_SECONDS = [
+  0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200,
+];
 const KEY_STEPS_IN_VIEW = 50;
 
 export class Timeline {
@@ -29,8 +31,11 @@ export class Timeline {
     byId("zoom-in").onclick = () => this.zoom(0.5);
     byId("zoom-out").onclick = () => this.zoom(2);
     byId("zoom-fit").onclick = () => this.zoom(Infinity);
-    byId("scroll").oninput = ({ target }) => this.#show(target.value * (this.track.frames - this.span), this.span);
-    new ResizeObserver(() => this.track && this.width && this.#show(this.start, this.span)).observe(this.ruler);
+    byId("scroll").oninput = ({ target }) =>
+      this.#show(target.value * (this.track.frames - this.span), this.span);
+    new ResizeObserver(() => this.track && this.width && this.#show(this.start, this.span)).observe(
+      this.ruler,
+    );
   }
 
   get span() {
@@ -92,7 +97,10 @@ export class Timeline {
 
   #place() {
     const set = (name, frame) =>
-      this.root.style.setProperty(name, frame === undefined ? -1 : clamp(this.#share(frame), -1, 2));
+      this.root.style.setProperty(
+        name,
+        frame === undefined ? -1 : clamp(this.#share(frame), -1, 2),
+      );
     set("--playhead", this.#position);
     set("--from", this.selection?.start);
     set("--to", this.selection?.end);
@@ -148,7 +156,14 @@ export class Timeline {
 
   #press(event) {
     const step = this.span / KEY_STEPS_IN_VIEW;
-    const moves = { ArrowLeft: -step, ArrowRight: step, PageDown: -this.span, PageUp: this.span, Home: -Infinity, End: Infinity };
+    const moves = {
+      ArrowLeft: -step,
+      ArrowRight: step,
+      PageDown: -this.span,
+      PageUp: this.span,
+      Home: -Infinity,
+      End: Infinity,
+    };
     if (!(event.key in moves)) return;
     event.preventDefault();
     const from = this.#position;

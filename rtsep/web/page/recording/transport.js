@@ -18,7 +18,7 @@ export class Transport {
     byId("loop").onclick = () => {
       this.#looping = !this.#looping;
       byId("loop").ariaPressed = String(this.#looping);
-      this.seek(this.player.position);
+      this.followChange();
     };
   }
 
@@ -31,7 +31,12 @@ export class Transport {
   /** Playback carries on with the new tracks. */
   useTracks(tracks) {
     this.player.tracks = tracks;
-    this.seek(this.player.position);
+    this.followChange();
+  }
+
+  /** What is already scheduled knows nothing of a new selection, loop or track. */
+  followChange() {
+    if (this.player.playing) this.#playFrom(this.player.position);
   }
 
   playOrPause() {

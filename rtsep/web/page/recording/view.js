@@ -29,9 +29,15 @@ export class RecordingView {
     this.timeline = new Timeline({
       onView: () => [this.#original, ...this.mixer.lanes].forEach((lane) => lane?.refresh()),
       onSeek: (frame) => this.transport.seek(frame),
-      onSelect: (finished) => this.stretch.showSelection(finished),
+      onSelect: (finished) => {
+        this.stretch.showSelection(finished);
+        if (finished) this.transport.followChange();
+      },
     });
-    this.transport = new Transport(this.timeline, { onFrame: () => this.mixer.showLevels(), onError: this.onError });
+    this.transport = new Transport(this.timeline, {
+      onFrame: () => this.mixer.showLevels(),
+      onError: this.onError,
+    });
     this.mixer = new Mixer(about, this.timeline, this.transport.player, this.onError);
     this.sounds = new Sounds(about, () => this.#showNextStep());
     this.stretch = new Stretch(this.timeline, {
@@ -53,7 +59,9 @@ export class RecordingView {
     this.status.clear();
     this.stretch.status.cancel();
     this.mixer.discard();
-    if (this.#recording) discard(`recordings/${this.#recording.id}`);
+    if (!this.#recording) return;
+    this.transport.player.stop();
+    discard(`recordings/${this.#recording.id}`);
   }
 
   #open(recording) {
@@ -65,7 +73,12 @@ export class RecordingView {
     this.mixer.open(track);
     this.timeline.open(track);
     this.transport.open(track);
-    const options = { colour: ORIGINAL_COLOUR, head: summary(track), withWaveform: true, onError: this.onError };
+    const options = {
+      colour: ORIGINAL_COLOUR,
+      head: summary(track),
+      withWaveform: true,
+      onError: this.onError,
+    };
     this.#original = new Lane(track, this.timeline, options);
     byId("original").replaceChildren(this.#original.element);
     this.#original.refresh();
@@ -74,6 +87,7 @@ export class RecordingView {
   }
 
   async #separate() {
+    if (this.status.isBusy) return;
     await this.status.run("Waiting for the sounds", async (task) => {
       if (!(await this.sounds.finder.settle(task.signal))) return;
       const { request } = this.sounds;
@@ -93,9 +107,11 @@ export class RecordingView {
   #showNextStep() {
     const isCurrent = this.#separatedAs === JSON.stringify(this.sounds.request);
     let step = "";
-    if (!this.sounds.names.length) step = "Name each sound that you hear, or drag over a stretch where one is alone.";
+    if (!this.sounds.names.length)
+      step = "Name each sound that you hear, or drag over a stretch where one is alone.";
     else if (!this.#separatedAs) step = "Press Separate, and each sound gets a lane here.";
-    else if (!isCurrent) step = "The sounds or settings have changed. Press Separate to hear the difference.";
+    else if (!isCurrent)
+      step = "The sounds or settings have changed. Press Separate to hear the difference.";
     setText(byId("next-step"), step);
     byId("separate").classList.toggle("primary", !isCurrent);
   }
@@ -103,7 +119,11 @@ export class RecordingView {
   #press(event) {
     const isModified = event.ctrlKey || event.metaKey || event.altKey;
     if (!this.#recording || byId("recording-view").hidden || isModified) return;
-    if (event.target.matches(TAKES_LETTERS) || (event.key === " " && event.target.matches(TAKES_SPACE))) return;
+    if (
+      event.target.matches(TAKES_LETTERS) ||
+      (event.key === " " && event.target.matches(TAKES_SPACE))
+    )
+      return;
     const action = {
       " ": () => this.transport.playOrPause(),
       b: () => this.mixer.compare(),
@@ -122,7 +142,9 @@ export class RecordingView {
 function summary({ name, samplerate, channels }) {
   const layout = { 1: "mono", 2: "stereo" }[channels] ?? `${channels} channels`;
   return [
-    el("div.summary", {},
+    el(
+      "div.summary",
+      {},
       el("p.caption", {}, "Original"),
       el("h3.clipped", { title: name }, name),
       el("p.hint", {}, `${samplerate / 1000} kHz · ${layout}`),

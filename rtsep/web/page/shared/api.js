@@ -15,7 +15,8 @@ function rethrow(error) {
 const posting = (body, signal) => ({ method: "POST", body: JSON.stringify(body), signal });
 
 export const get = async (path) => (await request(path)).json();
-export const post = async (path, body, signal) => (await request(path, posting(body, signal))).json();
+export const post = async (path, body, signal) =>
+  (await request(path, posting(body, signal))).json();
 export const bytes = async (path, query) =>
   (await request(`${path}?${new URLSearchParams(query)}`)).arrayBuffer();
 
@@ -52,7 +53,8 @@ export function job(path, body, task) {
     };
     task.signal.addEventListener("abort", () => call.abort());
     const isFile = body instanceof Blob;
-    if (isFile) call.upload.onprogress = (sent) => task.progress("Uploading", sent.loaded / sent.total);
+    if (isFile)
+      call.upload.onprogress = (sent) => task.progress("Uploading", sent.loaded / sent.total);
     call.open("POST", `api/${path}`);
     call.send(isFile ? body : JSON.stringify(body));
   });

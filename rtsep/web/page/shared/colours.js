@@ -7,7 +7,16 @@ export const ORIGINAL_COLOUR = "#8fb4f5";
 export const OUTPUT_COLOUR = "#5fdc94";
 
 const BACKGROUND_COLOUR = "#a3adc2";
-const SOURCE_COLOURS = ["#ffb454", "#45d9c6", "#ff82b8", "#b49bff", "#b9e266", "#ff8a6b", "#62b8ff", "#f2e37a"];
+const SOURCE_COLOURS = [
+  "#ffb454",
+  "#45d9c6",
+  "#ff82b8",
+  "#b49bff",
+  "#b9e266",
+  "#ff8a6b",
+  "#62b8ff",
+  "#f2e37a",
+];
 const SCREEN = [8, 9, 12];
 const WHITE = [255, 255, 255];
 const LEVELS_SHOWN = 140; // At half a decibel each.

@@ -30,10 +30,17 @@ export function meter(label, topDb = 0) {
 
 /** Every control of one source. `show` takes their values by name. */
 export function sourceControls(rows, source, onChange) {
-  const gain = fader(rows.find((row) => row.name === "gain"), source, (value) => onChange("gain", value));
+  const gain = fader(
+    rows.find((row) => row.name === "gain"),
+    source,
+    (value) => onChange("gain", value),
+  );
   const toggles = rows
     .filter((row) => row.kind === "toggle")
-    .map((row) => ({ name: row.name, ...toggle(row, (value) => onChange(row.name, value), source) }));
+    .map((row) => ({
+      name: row.name,
+      ...toggle(row, (value) => onChange(row.name, value), source),
+    }));
   return {
     fader: gain,
     buttons: toggles.map((button) => button.element),
@@ -65,7 +72,8 @@ function fader(row, source, onChange) {
   }
 
   input.title = `${row.help} Double-click resets it.`;
-  input.oninput = () => moveTo(input.valueAsNumber > SILENT_DB ? 10 ** (input.valueAsNumber / 20) : 0);
+  input.oninput = () =>
+    moveTo(input.valueAsNumber > SILENT_DB ? 10 ** (input.valueAsNumber / 20) : 0);
   input.ondblclick = () => moveTo(row.default);
   show(row.default);
   const element = el("div.fader", {}, scale(topDb), el("div.groove"), level.element, input);

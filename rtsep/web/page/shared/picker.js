@@ -91,7 +91,9 @@ export class Picker {
 
   #count() {
     const count = this.#picked().length;
-    this.learnButton.textContent = count ? `Learn from ${counted(count, "example")}` : "Tick an example";
+    this.learnButton.textContent = count
+      ? `Learn from ${counted(count, "example")}`
+      : "Tick an example";
     this.learnButton.disabled = !count;
     this.allButton.textContent = count ? "Untick all" : "Tick all";
   }
@@ -131,7 +133,16 @@ function card({ track, credit }, status) {
 function creditLine({ author, licence, url }) {
   const terms = licence || "Licence unknown";
   const source = /^https?:\/\//i.test(url)
-    ? el("a.clipped", { href: url, title: url, target: "_blank", rel: "noopener noreferrer" }, terms)
+    ? el(
+        "a.clipped",
+        { href: url, title: url, target: "_blank", rel: "noopener noreferrer" },
+        terms,
+      )
     : el("span.clipped", {}, terms);
-  return el("p.hint", {}, el("span.clipped", { title: author }, author || "Author unknown"), source);
+  return el(
+    "p.hint",
+    {},
+    el("span.clipped", { title: author }, author || "Author unknown"),
+    source,
+  );
 }

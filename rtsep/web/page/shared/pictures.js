@@ -43,10 +43,12 @@ export function paintWaveform(canvas, peaks, highest, colour) {
 }
 
 export function frequencyAxis(marks) {
-  const labels = marks.filter(([, height]) => height < 0.96).map(([hz, height]) => {
-    const label = el("span", {}, hertz(hz));
-    label.style.bottom = `${100 * height}%`;
-    return label;
-  });
+  const labels = marks
+    .filter(([, height]) => height < 0.96)
+    .map(([hz, height]) => {
+      const label = el("span", {}, hertz(hz));
+      label.style.bottom = `${100 * height}%`;
+      return label;
+    });
   return el("div.axis", { "aria-hidden": true }, ...labels);
 }

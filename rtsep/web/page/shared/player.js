@@ -30,7 +30,10 @@ export class Player {
     const now = this.#run?.context.currentTime;
     const chunk = this.#run?.chunks.findLast(({ time }) => time <= now);
     if (!chunk) return this.#restingAt;
-    return chunk.start + Math.min(chunk.count, Math.floor((now - chunk.time) * this.tracks[0].samplerate));
+    return (
+      chunk.start +
+      Math.min(chunk.count, Math.floor((now - chunk.time) * this.tracks[0].samplerate))
+    );
   }
 
   /** Play from `start` to `end`, and then, if `loopStart` is given, from there again and again. */
@@ -87,7 +90,9 @@ export class Player {
     let due = 0; // In frames, so that chunks join with no rounding.
     while (start < end) {
       const count = Math.min(end - start, rate * CHUNK_SECONDS);
-      const buffers = await Promise.all([...channels.keys()].map((track) => fetchChunk(track, start, count)));
+      const buffers = await Promise.all(
+        [...channels.keys()].map((track) => fetchChunk(track, start, count)),
+      );
       if (this.#run !== run) return;
       due = Math.max(due, Math.ceil((context.currentTime + START_DELAY_SECONDS) * rate));
       [...channels.values()].forEach(({ gain, analyser }, index) => {
@@ -121,8 +126,14 @@ function ramp(node, value) {
 }
 
 async function fetchChunk(track, start, length) {
-  const samples = new Float32Array(await bytes(`tracks/${track.id}/samples`, { start, end: start + length }));
-  const buffer = new AudioBuffer({ length, numberOfChannels: track.channels, sampleRate: track.samplerate });
+  const samples = new Float32Array(
+    await bytes(`tracks/${track.id}/samples`, { start, end: start + length }),
+  );
+  const buffer = new AudioBuffer({
+    length,
+    numberOfChannels: track.channels,
+    sampleRate: track.samplerate,
+  });
   for (let channel = 0; channel < track.channels; channel++) {
     buffer.copyToChannel(samples.subarray(channel * length, (channel + 1) * length), channel);
   }

@@ -9,7 +9,13 @@ export function progressRow(cancel) {
   const stage = el("span.clipped", { role: "status" });
   const bar = el("progress", { "aria-label": "Progress" });
   return {
-    element: el("div.busy", {}, stage, bar, el("button.small", { type: "button", onclick: cancel }, "Cancel")),
+    element: el(
+      "div.busy",
+      {},
+      stage,
+      bar,
+      el("button.small", { type: "button", onclick: cancel }, "Cancel"),
+    ),
     show(text, fraction) {
       setText(stage, capitalised(text));
       if (fraction > 0) bar.value = fraction;
@@ -38,13 +44,22 @@ export class Status {
     row.show(stage, 0);
     this.#rows.prepend(row.element);
     try {
-      return await work({ signal: running.signal, progress: row.show, notice: (line) => this.say(line) });
+      return await work({
+        signal: running.signal,
+        progress: row.show,
+        notice: (line) => this.say(line),
+      });
     } catch (error) {
       if (!running.signal.aborted) this.fail(`${sentence(error.message)} ${advice}`.trim());
       return undefined;
     } finally {
       row.element.remove();
+      if (this.#running === running) this.#running = null;
     }
+  }
+
+  get isBusy() {
+    return this.#running !== null;
   }
 
   cancel() {

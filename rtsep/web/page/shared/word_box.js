@@ -69,7 +69,10 @@ export class WordBox {
     const byName = free.filter(({ name }) => starts(name)).sort((a, b) => at(a) - at(b));
     const byAlias = free.filter(({ name, aliases }) => !starts(name) && aliases.some(starts));
     this.#offers = [...byName, ...byAlias].map(({ name, aliases }) => ({
-      content: [el("span", {}, name), !starts(name) && el("span.hint.clipped", {}, aliases.find(starts))],
+      content: [
+        el("span", {}, name),
+        !starts(name) && el("span.hint.clipped", {}, aliases.find(starts)),
+      ],
       choose: () => this.onWord(name),
     }));
     if (word) {
@@ -77,7 +80,11 @@ export class WordBox {
       this.#offers.push({ content, choose: () => this.onSearch(word) });
     }
     const items = this.#offers.map(({ content, choose }, index) =>
-      el("li", { id: `${this.list.id}-${index}`, role: "option", onclick: () => this.#take(choose) }, ...content),
+      el(
+        "li",
+        { id: `${this.list.id}-${index}`, role: "option", onclick: () => this.#take(choose) },
+        ...content,
+      ),
     );
     this.list.replaceChildren(...items);
     this.list.hidden = !items.length;
@@ -93,7 +100,9 @@ export class WordBox {
 
   #highlight(active) {
     this.#active = active;
-    [...this.list.children].forEach((item, index) => (item.ariaSelected = String(index === active)));
+    [...this.list.children].forEach(
+      (item, index) => (item.ariaSelected = String(index === active)),
+    );
     this.list.children[active]?.scrollIntoView({ block: "nearest" });
     this.input.setAttribute("aria-activedescendant", this.list.children[active]?.id ?? "");
   }
@@ -104,7 +113,8 @@ export class WordBox {
     event.preventDefault();
     if (this.list.hidden) this.#open();
     const count = this.#offers.length;
-    const next = event.key === "ArrowDown" ? this.#active + 1 : Math.max(this.#active, 0) - 1 + count;
+    const next =
+      event.key === "ArrowDown" ? this.#active + 1 : Math.max(this.#active, 0) - 1 + count;
     if (count) this.#highlight(next % count);
   }
 }

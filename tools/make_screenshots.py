@@ -1,6 +1,6 @@
 """Retake the pictures of the page in docs/images/, from the demo clip and the built-in models.
 
-    python -m tools.page_screenshot
+    python -m tools.make_screenshots
 
 Needs the test dependencies, Chromium and, for the live view, jackd.
 """
@@ -18,6 +18,14 @@ IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 WIDTH = 1200
 SCALE = 1.5
 SCOPE_SECONDS = 10
+# Taking a picture is slow, so the playhead and the meters are held where they are.
+FREEZE_IN_A_WORD = """async () => {
+    while (document.getElementById("position").textContent < "0:04.2") {
+        await new Promise(requestAnimationFrame);
+    }
+    window.requestAnimationFrame = () => 0;
+    Object.defineProperty(AudioContext.prototype, "currentTime", {value: 4.3});
+}"""
 
 
 def new_page(browser: Browser, url: str) -> Page:
@@ -42,8 +50,7 @@ def recording_view(browser: Browser, home: Path) -> None:
         slider(page, "Gain of siren").fill("-24")
         slider(page, "Gain of background").fill("-9")
         button(page, "Play").click()
-        expect(page.locator("#position")).to_contain_text("0:03")
-        page.wait_for_timeout(700)
+        page.evaluate(FREEZE_IN_A_WORD)
         save(page, "ui.png")
 
 

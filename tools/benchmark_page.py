@@ -1,6 +1,6 @@
 """How the page answers with a 10-minute recording, and whether it disturbs a live stream.
 
-    python -m tools.page_benchmark
+    python -m tools.benchmark_page
 
 The long recording stands beside the demo clip, and the stream with a busy page beside the same
 stream with no page, in one run. Needs the test dependencies, Chromium and jackd.
