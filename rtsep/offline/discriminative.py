@@ -18,8 +18,9 @@ ERROR_RATIO, ERROR_RATIO_STEP = 3.0, 0.2
 LEAST_SOURCE_RATIO, MOST_RIVAL_RATIO = 4, 30
 LEARNING_ITERATIONS, FITTING_ITERATIONS = 80, 30
 MOST_FRAMES, JUDGED_FRAMES = 2500, 600
-# The paper's lambda has meaning only at some level and length: here nine sentences at -26 dBFS.
-COHERENCE_WEIGHT, USUAL_FRAMES, USUAL_RMS = 100, 3400, 0.05
+# Lambda has meaning only at some level and length. The paper's 100 comes with no level; at this
+# one it leaves the rival's atoms unable to fit the rival.
+COHERENCE_WEIGHT, USUAL_FRAMES, USUAL_RMS = 10, 3400, 0.05
 TINY = np.float32(1e-9)
 
 

@@ -17,7 +17,9 @@ RHYTHM_WEIGHT = 0.5
 # In standard deviations of likeness: what a frame must beat, and what a change of tempo costs.
 MUSIC_TOLL, MUSIC_BEND_COST, LEAST_MUSIC_SCORE = 0.7, 2.0, 30
 SPEECH_TOLL, SPEECH_BEND_COST, LEAST_SPEECH_SCORE = 0.9, 0.5, 20
-LEAST_LEAD_OVER_DECOY = 1.2
+# Any two recordings align somehow, so a match must also beat chance by a factor.
+MUSIC_LEAD, SURE_MUSIC_SCORE = 2.0, 80
+SPEECH_LEAD, SHUFFLES, SHUFFLED_FRAMES = 1.6, 6, 12
 FORBIDDEN = -1e3
 MOST_OCCURRENCES = 4
 MUSIC_RUN_ON, SPEECH_RUN_ON = RATE, RATE // 2
@@ -58,9 +60,11 @@ class MusicReference:
             return _music_rewards(partials(power, 1 / pitch) @ self._partials.T, beats)
 
         pitches = PITCH_STEP ** np.arange(-MOST_PITCH_STEPS, MOST_PITCH_STEPS + 1)
-        pitch = max(pitches, key=lambda each: best_path(rewards_at(each), MUSIC_BEND_COST).score)
-        rewards = rewards_at(pitch)
-        for path in _occurrences(rewards, MUSIC_BEND_COST, LEAST_MUSIC_SCORE):
+        scores = [best_path(rewards_at(each), MUSIC_BEND_COST).score for each in pitches]
+        pitch = pitches[np.argmax(scores)]
+        # Chance is what the wrong pitches score, except in drumming, which matches at any pitch.
+        least = np.clip(MUSIC_LEAD * np.median(scores), LEAST_MUSIC_SCORE, SURE_MUSIC_SCORE)
+        for path in _occurrences(rewards_at(pitch), MUSIC_BEND_COST, least):
             heard, known = power[path.mixture], self._partials[path.reference]
             exact = max(
                 pitch * PITCH_STEP ** np.linspace(-1, 1, 21),
@@ -92,19 +96,22 @@ class SpeechReference:
     def __init__(self, audio: np.ndarray) -> None:
         self._audio = audio
         self._phonemes = phonemes(SPEECH_STFT.power(audio), SPEECH_STFT.hop)
-        self._backwards = phonemes(SPEECH_STFT.power(audio[::-1]), SPEECH_STFT.hop)
 
     def matches(self, mixture: np.ndarray) -> Iterator[Match]:
-        """Any two voices align somehow, so a match must beat the same audio played backwards."""
         heard = phonemes(SPEECH_STFT.power(mixture), SPEECH_STFT.hop)
-        rewards, decoy = (
-            _standardised(heard @ known.T) - SPEECH_TOLL
-            for known in (self._phonemes, self._backwards)
-        )
-        chance = best_path(decoy, SPEECH_BEND_COST).score
-        least = max(LEAST_LEAD_OVER_DECOY * chance, LEAST_SPEECH_SCORE)
+        rewards = _standardised(heard @ self._phonemes.T) - SPEECH_TOLL
+        least = max(SPEECH_LEAD * _score_by_chance(rewards), LEAST_SPEECH_SCORE)
         for path in _occurrences(rewards, SPEECH_BEND_COST, least):
             yield Match(self._audio, *_run_on(path, SPEECH_STFT.hop, SPEECH_RUN_ON))
+
+
+def _score_by_chance(rewards: np.ndarray) -> float:
+    """What the same syllables score in another order."""
+    rng = np.random.default_rng(0)
+    syllables = np.array_split(rewards, rewards.shape[1] // SHUFFLED_FRAMES, axis=1)
+    orders = (rng.permutation(len(syllables)) for _ in range(SHUFFLES))
+    shuffled = (np.hstack([syllables[index] for index in order]) for order in orders)
+    return float(np.mean([best_path(each, SPEECH_BEND_COST).score for each in shuffled]))
 
 
 def _occurrences(rewards: np.ndarray, bend_cost: float, least: float) -> Iterator[Path]:
