@@ -101,6 +101,10 @@ def live(
         if page:
             from rtsep.cli.ui import page_for
 
-            services.enter_context(page_for(session, library, offline=offline))
+            services.enter_context(
+                page_for(
+                    session, library, offline=offline, folder=from_folder, commercial=commercial
+                )
+            )
         keeper = PresetKeeper(session, save_preset, preset) if save_preset else None
         run(session, keeper, outlives_stream=page)

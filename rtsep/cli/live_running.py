@@ -67,7 +67,7 @@ def run(session: LiveSession, keeper: PresetKeeper | None, outlives_stream: bool
             while True:
                 ending = news.report(REFRESH_SECONDS)
                 if ending and ending.problem and outlives_stream:
-                    notice(f"Stopped: {ending.problem}")
+                    notice(f"Warning: {ending.problem}")
                 elif ending and ending.problem:
                     raise RtsepError(ending.problem)
                 elif ending and not outlives_stream:
@@ -80,7 +80,8 @@ def run(session: LiveSession, keeper: PresetKeeper | None, outlives_stream: bool
         _save(keeper)
         news.report(0)
         if news.has_run:
-            notice(f"Stopped, after {counted(session.meters.dropouts, 'dropout')}.")
+            dropouts, worst = session.meters.dropouts, session.meters.worst_callback_ms
+            notice(f"Stopped: {counted(dropouts, 'dropout')}, longest callback {worst:.2f} ms.")
 
 
 def _start(session: LiveSession) -> None:

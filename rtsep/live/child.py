@@ -110,7 +110,7 @@ class Parent:
         self._pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         self._sending = threading.Lock()
-        self._handlers: Handlers | None = None
+        self._handlers: Handlers = {}
         self._waiting: dict[str, Any] = {}
         self._handling = threading.Lock()
         _, self.request = pickle.load(sys.stdin.buffer)
@@ -122,11 +122,11 @@ class Parent:
             self._pipe.flush()
 
     def listen(self, handlers: Handlers) -> None:
-        """Handle messages from now on, starting with the last of each kind that came early."""
+        """Handle these kinds from now on, starting with the last of each that came early."""
         with self._handling:
-            self._handlers = handlers
-            for kind, content in self._waiting.items():
-                handlers[kind](content)
+            self._handlers |= handlers
+            for kind in [kind for kind in self._waiting if kind in handlers]:
+                handlers[kind](self._waiting.pop(kind))
 
     @contextmanager
     def deadline(self, seconds: float, complaint: str) -> Iterator[None]:
@@ -148,14 +148,14 @@ class Parent:
             while True:
                 kind, content = pickle.load(sys.stdin.buffer)
                 with self._handling:
-                    if self._handlers is None:
+                    if kind not in self._handlers:
                         self._waiting.pop(kind, None)
                         self._waiting[kind] = content
                     else:
                         self._handlers[kind](content)
         except (EOFError, pickle.UnpicklingError):
             # The parent was killed. A child that can be told to stop gets the time to do so.
-            if self._handlers and "stop" in self._handlers:
+            if "stop" in self._handlers:
                 self._handlers["stop"](None)
                 time.sleep(_ORPHAN_SECONDS)
             os._exit(1)

@@ -12,6 +12,7 @@ from rtsep.live.child import Child
 Direction = Literal["input", "output"]
 
 JACK = "JACK Audio Connection Kit"
+PATCHBAY, PATCHBAY_CHANNELS = "patchbay", 32
 ALSA_PULSE_DEVICE = "pulse"
 ALSA_SERVER_DEVICES = (ALSA_PULSE_DEVICE, "pipewire", "default")
 PULSE_KINDS: dict[Direction, pulse.Kind] = {"input": "source", "output": "sink"}
@@ -60,9 +61,12 @@ def list_devices(start_child: Callable[[str], Child] = Child) -> list[Device]:
         devices: list[Device] = start_child("rtsep.live.portaudio").follow({})
     except RtsepError as error:
         raise RtsepError(f"cannot list the audio devices: {error}") from None
-    if any(device.host_api == JACK for device in devices):
+    if on_jack := next((device for device in devices if device.host_api == JACK), None):
         # ALSA's bridge to the same server would be the default, with more delay and no names.
         devices = [d for d in devices if (d.name, d.host_api) != ("jack", "ALSA")]
+        devices.append(
+            Device(PATCHBAY, JACK, PATCHBAY_CHANNELS, PATCHBAY_CHANNELS, on_jack.samplerate)
+        )
     return _with_pulse_endpoints(devices)
 
 

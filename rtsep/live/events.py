@@ -1,6 +1,6 @@
 """What a live session tells those who watch it. Every value is a snapshot."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -76,6 +76,19 @@ class Meters:
     dropouts: int = 0
     nonfinite_samples: int = 0
     worst_callback_ms: float = 0.0
+
+    def at_rest(self) -> "Meters":
+        """The counts alone."""
+        return Meters().after(self)
+
+    def after(self, earlier: "Meters") -> "Meters":
+        """These readings, with the counts of an earlier stream carried over."""
+        return replace(
+            self,
+            dropouts=earlier.dropouts + self.dropouts,
+            nonfinite_samples=earlier.nonfinite_samples + self.nonfinite_samples,
+            worst_callback_ms=max(earlier.worst_callback_ms, self.worst_callback_ms),
+        )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from rtsep.engine.parameters import MAX_CHANNELS, MAX_SAMPLERATE, MIN_SAMPLERATE
 from rtsep.errors import RtsepError
 from rtsep.live import pulse
 from rtsep.live.choosing import choose_one, choose_pair, find_again, matching
-from rtsep.live.devices import ALSA_SERVER_DEVICES, JACK, Device
+from rtsep.live.devices import ALSA_SERVER_DEVICES, JACK, PATCHBAY, Device
 from rtsep.live.events import StreamInfo
 from rtsep.live.setup import Channels, Setup
 from rtsep.live.virtual_mic import VirtualMicrophone
@@ -18,7 +18,7 @@ SOUND_SERVER_BUFFER_MS = 40.0
 COMMON_SAMPLERATES = (48_000, 44_100)
 
 _NOT_IN_THE_ROOM = re.compile(
-    r"blackhole|cable|loopback|soundflower|voicemeeter|null|head(phone|set)|airpods|earbuds",
+    r"blackhole|cable|loopback|patchbay|soundflower|voicemeeter|null|head(phone|set)|airpods|earbuds",
     re.IGNORECASE,
 )
 
@@ -56,6 +56,11 @@ class Plan:
     def pulse_endpoints(self) -> dict[pulse.Kind, str]:
         ends: dict[pulse.Kind, Device | None] = {"source": self.input, "sink": self.output}
         return {kind: end.pulse_name for kind, end in ends.items() if end and end.pulse_name}
+
+    @property
+    def uses_patchbay(self) -> bool:
+        ends = (end for end in (self.input, self.output) if end)
+        return any((end.name, end.host_api) == (PATCHBAY, JACK) for end in ends)
 
     @property
     def may_pile_up(self) -> bool:
@@ -112,7 +117,8 @@ def make_plan(setup: Setup, devices: list[Device], microphone: VirtualMicrophone
     if not mix and not setup.routes:
         mix = _first(min(max(2, len(inputs)), sink.outputs))
     for channels in (mix, *setup.routes.values()):
-        _require(channels, sink.outputs, f"the output {sink.name!r}")
+        advice = f"; --output {PATCHBAY} has more" if sink.host_api == JACK else ""
+        _require(channels, sink.outputs, f"the output {sink.name!r}", advice)
     ends = [source, sink] if source else [sink]
     rates = [end.samplerate for end in ends if MIN_SAMPLERATE <= end.samplerate <= MAX_SAMPLERATE]
     on_server = any(end.pulse_name or end.name in ALSA_SERVER_DEVICES for end in ends)
@@ -183,6 +189,6 @@ def _first(count: int) -> Channels:
     return tuple(range(1, count + 1))
 
 
-def _require(channels: Channels, available: int, owner: str) -> None:
+def _require(channels: Channels, available: int, owner: str, advice: str = "") -> None:
     if channels and max(channels) > available:
-        raise RtsepError(f"{owner} has no channel {max(channels)}: it has {available}")
+        raise RtsepError(f"{owner} has no channel {max(channels)}: it has {available}{advice}")

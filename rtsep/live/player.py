@@ -1,15 +1,17 @@
 """The audio process: it opens one stream and looks after it until that ends."""
 
 import math
+import os
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
 from rtsep.compiling import on_first_compile
 from rtsep.engine.scene import Scene
 from rtsep.errors import RtsepError
-from rtsep.live import portaudio
+from rtsep.live import patchbay, portaudio
 from rtsep.live.backlog import Backlog
 from rtsep.live.callback import compiled_callback
 from rtsep.live.child import Parent
@@ -32,10 +34,20 @@ def serve(parent: Parent, request: tuple[Plan, Mix]) -> Status:
     """Play, and return why that ended. An error means that the stream never started."""
     sys.setswitchinterval(SWITCH_INTERVAL_SECONDS)
     on_first_compile(lambda line: parent.send("notice", Notice(line)))
-    with parent.deadline(portaudio.PATIENCE_SECONDS, portaudio.NO_ANSWER):
-        portaudio.start(jack_client_name=b"rtsep")
-        samplerate = portaudio.choose_samplerate(request[0])
-    return Player(parent, *request, samplerate).play()
+    plan, mix = request
+    with ExitStack() as until_started:
+        with parent.deadline(portaudio.PATIENCE_SECONDS, portaudio.NO_ANSWER):
+            if plan.uses_patchbay:
+                until_started.enter_context(patchbay.stand_in())
+            portaudio.start(jack_client_name=b"rtsep")
+            samplerate = portaudio.choose_samplerate(plan)
+        parent.listen({"stop": _abandon_start})
+        return Player(parent, plan, mix, samplerate).play(on_start=until_started.close)
+
+
+def _abandon_start(_: None) -> None:
+    portaudio.leave()
+    os._exit(0)
 
 
 class Player:
@@ -43,6 +55,7 @@ class Player:
         self._parent = parent
         self._plan = plan
         self._deck = Deck(plan, samplerate, mix)
+        self._callback = compiled_callback()
         self._playing = mix.scene
         self._scenes: list[Scene] = []
         self._tell = partial(parent.send, "notice")
@@ -59,17 +72,18 @@ class Player:
             }
         )
 
-    def play(self) -> Status:
-        plan, deck, callback = self._plan, self._deck, compiled_callback()
+    def play(self, on_start: Callable[[], None]) -> Status:
+        plan, deck = self._plan, self._deck
         with ExitStack() as resources:
             if not plan.input:
                 self._feed = FileFeed(plan, deck)
                 resources.callback(self._feed.close)
             with self._parent.deadline(portaudio.PATIENCE_SECONDS, portaudio.NO_ANSWER):
-                stream = portaudio.Stream(plan, deck.samplerate, callback, deck.address)
+                stream = portaudio.Stream(plan, deck.samplerate, self._callback, deck.address)
                 resources.callback(stream.close)
-                deck.timing["buffered_seconds"] = stream.latency_seconds
+                deck.timing["buffered_seconds"] = max(stream.latency_seconds, 0)
                 stream.start()
+                on_start()
                 while not (deck.position or self._stopping.wait(TICK_SECONDS / 8)):
                     pass
             if not stream.is_compiled:

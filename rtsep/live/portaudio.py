@@ -90,9 +90,11 @@ class Stream:
         except sounddevice.PortAudioError as error:
             raise RtsepError(f"cannot open {plan.ends}: {error.args[0]}") from None
         self._plan = plan
-        latency = self._stream.latency
-        self.latency_seconds: float = sum(latency) if plan.input else latency
-        self.input_latency_seconds: float = latency[0] if plan.input else 0.0
+        both = self._stream.latency if plan.input else (0.0, self._stream.latency)
+        # Under JACK, PortAudio takes a period from an unsigned 32-bit latency that may be zero.
+        frames = [ctypes.c_int32(round(seconds * samplerate)).value for seconds in both]
+        self.latency_seconds = sum(frames) / samplerate
+        self.input_latency_seconds = frames[0] / samplerate
 
     def start(self) -> None:
         try:

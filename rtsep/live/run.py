@@ -2,7 +2,6 @@
 
 import threading
 from concurrent.futures import Future
-from dataclasses import replace
 
 from rtsep.errors import RtsepError
 from rtsep.live import pulse
@@ -54,7 +53,7 @@ class Run:
             self._stopping.set()
             self.post("stop")
         if child := self._child:
-            child.kill(STOPPING_PATIENCE_SECONDS if self._is_playing else 0)
+            child.kill(STOPPING_PATIENCE_SECONDS)
         if self._microphone:
             self._microphone.remove()
         if self._thread is not threading.current_thread():
@@ -136,11 +135,5 @@ class Run:
             self._started.set_result(stream)
 
     def _metered(self, meters: Meters) -> None:
-        earlier = self._earlier_meters
-        self._meters = replace(
-            meters,
-            dropouts=earlier.dropouts + meters.dropouts,
-            nonfinite_samples=earlier.nonfinite_samples + meters.nonfinite_samples,
-            worst_callback_ms=max(earlier.worst_callback_ms, meters.worst_callback_ms),
-        )
+        self._meters = meters.after(self._earlier_meters)
         self._handlers["meters"](self._meters)

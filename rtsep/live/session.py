@@ -187,9 +187,7 @@ class LiveSession:
     def _use_status(self, status: Status) -> None:
         self._status = status
         if not status.stream:
-            self._use_meters(
-                Meters(dropouts=0 if status.phase == "starting" else self.meters.dropouts)
-            )
+            self._use_meters(Meters() if status.phase == "starting" else self.meters.at_rest())
             if self._lesson and self._lesson.is_listening:
                 self._follow_lesson(self._lesson, RtsepError("the input stopped"))
         self._publish()

@@ -1,9 +1,10 @@
 """Carrying out the messages of one packet: in order, and all of them or none."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from urllib.parse import unquote
 
+from rtsep.engine.parameters import PARAMETERS, SOURCE_PARAMETERS
 from rtsep.errors import RtsepError
 from rtsep.live.lesson import SECONDS
 from rtsep.live.mix import Mix
@@ -13,6 +14,7 @@ from rtsep.osc.packets import Argument, Message
 from rtsep.osc.patterns import is_pattern, matches
 from rtsep.osc.subscribers import Peer, Subscribers
 
+QUOTED_CHARACTERS = 100
 MAX_SCENE_CHANGES = 16  # In one packet: each reads a model from disk.
 
 
@@ -25,7 +27,7 @@ def carry_out(
             try:
                 packet.take(message)
             except RtsepError as error:
-                raise RtsepError(f"{message.address}: {error}") from None
+                raise RtsepError(f"{message.address[:QUOTED_CHARACTERS]}: {error}") from None
         if packet.lesson:
             session.learn(*packet.lesson)
     for subscription in packet.subscriptions:
@@ -44,17 +46,16 @@ class _Packet:
         self._session = session
         self._subscribers = subscribers
         self._mix = mix
-        self._controls = control_nodes(mix.sources, mix.parameters)
         self._scene_changes = 0
 
     def take(self, message: Message) -> None:
         if message.address == ERROR:
             return  # Answering it could start an endless exchange with a client that echoes.
         address = unquote(message.address)
-        if controls := _addressed(self._controls, address):
+        if controls := _addressed(_controls_of(self._mix.scene.names), address):
             for node in controls:
                 self._move(node, message.arguments)
-        elif actions := _addressed(list(ACTIONS), address):
+        elif actions := _addressed({node.address: node for node in ACTIONS}, address):
             for node in actions:
                 self._act(node.address.removeprefix(f"{ROOT}/"), message.arguments)
         else:
@@ -99,7 +100,6 @@ class _Packet:
             self._mix.add(self._session.library.by_name(name))
         else:
             self._mix.drop(name)
-        self._controls = control_nodes(self._mix.sources, self._mix.parameters)
 
     def _why_unknown(self, address: str) -> str:
         if address.startswith(f"{ROOT}/source/") and not is_pattern(address):
@@ -109,6 +109,15 @@ class _Packet:
         return "there is no such address"
 
 
-def _addressed(nodes: list[Node], address: str) -> list[Node]:
-    accepts = partial(matches, address) if is_pattern(address) else address.__eq__
-    return [node for node in nodes if accepts(unquote(node.address))]
+@lru_cache(maxsize=4)
+def _controls_of(sources: tuple[str, ...]) -> dict[str, Node]:
+    """The controls by their decoded addresses. Their values are of no account here."""
+    unset = dict.fromkeys(SOURCE_PARAMETERS, 0.0)
+    nodes = control_nodes(dict.fromkeys(sources, unset), dict.fromkeys(PARAMETERS, 0.0))
+    return {unquote(node.address): node for node in nodes}
+
+
+def _addressed(nodes: dict[str, Node], address: str) -> list[Node]:
+    if is_pattern(address):
+        return [node for known, node in nodes.items() if matches(address, known)]
+    return [nodes[address]] if address in nodes else []

@@ -24,7 +24,7 @@ class Subscribers:
     def __init__(self, sender: socket.socket, state: State) -> None:
         self._socket = sender
         self._state = state
-        self._told = _values(state_nodes(state))
+        self._told: dict[str, tuple[Argument, ...]] = {}
         self._peers: list[Peer] = []
         self._lock = threading.Lock()
 
@@ -45,6 +45,7 @@ class Subscribers:
             if len(self._peers) > MAX_SUBSCRIBERS:
                 reason = f"unsubscribed: there can be at most {MAX_SUBSCRIBERS} subscribers"
                 self._send([self._peers.pop(0)], {ERROR: (reason,)})
+            self._told = _values(state_nodes(self._state))
             self._send([peer], self._told)
 
     def remove(self, peer: Peer) -> None:
@@ -61,16 +62,20 @@ class Subscribers:
         news: dict[str, tuple[Argument, ...]] = {}
         with self._lock:
             if isinstance(event, State):
-                told, self._told, self._state = self._told, _values(state_nodes(event)), event
+                self._state = event
+            if not self._peers:
+                return
+            if isinstance(event, State):
+                told, self._told = self._told, _values(state_nodes(event))
                 news = {key: value for key, value in self._told.items() if told.get(key) != value}
             elif isinstance(event, Meters):
-                news = _values(meter_nodes(self._state, event)) if self._peers else {}
+                news = _values(meter_nodes(self._state, event))
             elif event.is_error:
                 news = {ERROR: (event.text[:MAX_ERROR_CHARACTERS],)}
             self._send(self._peers, news)
 
     def _send(self, peers: Iterable[Peer], values: dict[str, tuple[Argument, ...]]) -> None:
-        for address, arguments in values.items() if peers else ():
+        for address, arguments in values.items():
             packet = write_message(Message(address, arguments))
             for peer in peers:
                 with suppress(OSError):  # A full buffer or a lost route costs one datagram.

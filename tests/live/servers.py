@@ -131,6 +131,10 @@ class Jack:
         )
         wait_for(lambda: "system:playback_4" in self.ports(), "JACK's start")
 
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
     def ports(self):
         return self.machine.run("jack_lsp", check=False).stdout.split()
 

@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rtsep.errors import RtsepError
+from rtsep.live.events import Notice
+from rtsep.live.lesson import LEARNT_LIVE, keep
+from rtsep.live.session import LiveSession
+from rtsep.models.library import Library
+from rtsep.models.model import POWER_BINS_LAYOUT, Credit, Model
+from tests.live.bench import RATE, mix_of, noise, rms, tone
+from tests.live.running import Controller, Live
+from tests.live.servers import wait_for
+
+
+def test_learning_from_an_empty_cache_loses_no_sample_and_then_removes_the_sound(jack, tmp_path):
+    cache = tmp_path / "kernels"
+    environment = jack.environment | {"NUMBA_CACHE_DIR": str(cache)}
+    live = Live(jack.machine, "--source", "speech", env=environment)
+    assert live.text.index("Compiling") < live.text.index("Running")
+    compiled_at_start = sorted(cache.rglob("*.nbc"))
+    hum, delay = sum(tone(2, hertz) for hertz in (310, 1240, 3100)) / 5, live.daw_latency
+    with Controller(live.osc_port) as controller, jack.cable() as cable:
+        controller.send("/rtsep/subscribe")
+        controller.send("/rtsep/add", "dog")
+        heard = [cable.play(hum[: RATE // 2])]
+        assert sorted(cache.rglob("*.nbc")) == compiled_at_start
+
+        cable.start(hum)
+        controller.send("/rtsep/learn", "hum", 1)
+        heard.append(cable.finish())
+        while "Learnt hum" not in live.text:
+            assert "cannot learn" not in live.text and live.process.poll() is None
+            heard.append(cable.play(hum[: RATE // 2]))
+        heard.append(cable.play(hum[: RATE // 2]))
+        for piece in heard:
+            np.testing.assert_allclose(piece[delay:, 0], hum[: len(piece) - delay], atol=1e-5)
+
+        controller.send("/rtsep/source/hum/mute", 1)
+        assert rms(cable.play(hum[:RATE])[RATE // 2 :, 0]) < rms(hum) / 3
+    assert Library().by_name("hum").notes == LEARNT_LIVE
+
+
+def test_a_model_that_does_not_fit_is_converted_or_refused_while_sound_goes_on(jack):
+    atoms = np.random.default_rng(0).random((4, 513), np.float32)
+    groups, credits = np.zeros(4, np.int32), (Credit("made up"),)
+    foreign = Model("foreign", atoms, groups, credits, 8000, layout=POWER_BINS_LAYOUT)
+    audio, notices = noise(0.5), []
+    with LiveSession(mix_of("speech")) as session:
+        session.subscribe(lambda event: isinstance(event, Notice) and notices.append(event.text))
+        delay = session.start().daw_latency_samples
+        for name in "abcdefg":
+            session.add(replace(foreign, name=name))
+        with pytest.raises(RtsepError, match="at most 8 sources"):
+            session.add("dog")
+        heard = jack.play_through(audio)[:, 0]
+        np.testing.assert_allclose(heard[delay:], audio[:-delay], atol=1e-5)
+        wait_for(lambda: list(session.meters.levels) == ["speech", *"abcdefg", "background"])
+
+        session.learn("a", 1)
+        with pytest.raises(RtsepError, match="a is still being learnt"):
+            session.learn("b", 1)
+        wait_for(lambda: session.state.learning is None)
+        assert notices[-1].startswith("cannot learn a:") and "silent" in notices[-1]
+
+        session.stop()
+        assert session.state.status.phase == "stopped" and "rtsep:out_0" not in jack.ports()
+        session.start()
+        assert session.state.status.phase == "running" and len(session.state.sources) == 9
+
+
+def test_a_lesson_never_hides_a_model_that_came_otherwise():
+    library = Library()
+    learnt = replace(library.by_name("siren"), name="dog", notes=LEARNT_LIVE)
+    assert "keeps its own dog" in keep(learnt, library)
+    assert library.by_name("dog").notes != LEARNT_LIVE
+    for _ in range(2):
+        assert "saved it" in keep(replace(learnt, name="my_dog"), library)

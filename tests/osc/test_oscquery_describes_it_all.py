@@ -1,0 +1,80 @@
+import json
+import sys
+
+import httpx
+import pytest
+
+from rtsep.engine.parameters import PARAMETERS, SOURCE_PARAMETERS
+from rtsep.osc.query import answering_queries
+from tests.live.running import Live
+
+
+@pytest.fixture
+def client(session, server):
+    with (
+        answering_queries(session, server.endpoint),
+        httpx.Client(base_url=f"http://{server.endpoint}", trust_env=False) as client,
+    ):
+        yield client
+
+
+def test_the_tree_has_every_control_with_its_range_and_value(session, client):
+    session.add("siren")
+    session.set_source("siren", "gain", 0.25)
+    root = client.get("/").json()["CONTENTS"]["rtsep"]["CONTENTS"]
+    assert {*PARAMETERS, "add", "drop", "learn", "subscribe", "status", "error"} <= set(root)
+    siren = root["source"]["CONTENTS"]["siren"]["CONTENTS"]
+    assert set(siren) == {*SOURCE_PARAMETERS, "level"}
+    assert siren["gain"] == {
+        "FULL_PATH": "/rtsep/source/siren/gain",
+        "TYPE": "f",
+        "ACCESS": 3,
+        "DESCRIPTION": SOURCE_PARAMETERS["gain"].help,
+        "VALUE": [0.25],
+        "UNIT": ["gain.linear"],
+        "RANGE": [{"MIN": 0, "MAX": 4}],
+    }
+    assert (siren["level"]["ACCESS"], root["learn"]["ACCESS"]) == (1, 2)
+
+
+def test_one_attribute_and_the_host_can_be_asked_for(server, client):
+    assert client.get("/rtsep/strength?VALUE").json() == {"VALUE": [1]}
+    host = client.get("/?HOST_INFO").json()
+    assert (host["OSC_PORT"], host["OSC_TRANSPORT"]) == (server.endpoint.port, "UDP")
+    paths = "/rtsep/nothing", "/rtsep/strength/more", "/rtsep?NONSENSE", "/rtsep/add?VALUE"
+    assert [client.get(path).status_code for path in paths] == [404, 404, 400, 204]
+
+
+def test_another_sites_name_for_loopback_is_refused(client):
+    assert client.get("/", headers={"Host": "rebound.example"}).status_code == 403
+
+
+BROWSE = """
+import json, queue, urllib.request
+from zeroconf import ServiceBrowser, Zeroconf
+
+names = queue.Queue()
+with Zeroconf(interfaces=["127.0.0.1"]) as zeroconf:
+    kind = "_oscjson._tcp.local."
+    ServiceBrowser(zeroconf, kind, handlers=[lambda name, **_: names.put(name)])
+    found = zeroconf.get_service_info(kind, names.get(timeout=60), timeout=30_000)
+url = f"http://{found.parsed_addresses()[0]}:{found.port}/?HOST_INFO"
+print(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url).read().decode())
+"""
+
+
+def test_it_is_announced_only_once_opened_to_the_network(jack):
+    machine = jack.machine
+    machine.cut_off_the_network()
+    Live(machine, "--source", "speech", osc=())
+    sockets = machine.run("ss", "--no-header", "--listening", "--numeric", "-tu").stdout
+    assert [line.split()[4] for line in sockets.splitlines()] == ["127.0.0.1:9000"] * 2
+
+    second = Live(machine, "--source", "speech", osc=())
+    assert "OSC is off" in second.text
+    third = Live(machine, "--source", "speech", osc=("--osc", "9000"), wait=False)
+    assert third.finish() == 1 and "cannot listen for OSC on 127.0.0.1:9000" in third.text
+
+    opened = Live(machine, "--source", "speech", osc=("--osc", "0.0.0.0:9100"))
+    assert json.loads(machine.run(sys.executable, "-c", BROWSE).stdout)["OSC_PORT"] == 9100
+    assert opened.stop() == 0 and "anyone on this network" in opened.text
