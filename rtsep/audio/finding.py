@@ -17,12 +17,12 @@ _AUDIO_START = re.compile(
 )
 
 
-def find_audio_files(folder: Path | str) -> list[Path]:
+def find_audio_files(folder: str | os.PathLike[str]) -> list[Path]:
     """Every recording under `folder`, sorted. Hidden files and folders are left out."""
     return [path for path in visible_files(folder) if looks_like_audio(path)]
 
 
-def visible_files(folder: Path | str) -> list[Path]:
+def visible_files(folder: str | os.PathLike[str]) -> list[Path]:
     """Every file under `folder`, and every folder that cannot be listed: reading it says why."""
     found: list[Path] = []
     visited = set()

@@ -16,7 +16,8 @@ def find_chunks(file: BinaryIO) -> dict[bytes, tuple[int, int]]:
     start = _read_at(file, 0, 12)
     if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
         return {}
-    chunks, position = {}, 12
+    chunks: dict[bytes, tuple[int, int]] = {}
+    position = 12
     for _ in range(_MOST_CHUNKS_BEFORE_DATA):
         if len(header := _read_at(file, position, 8)) < 8:
             break

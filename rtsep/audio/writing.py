@@ -50,7 +50,8 @@ class AudioWriter:
 
     def __enter__(self) -> Self:
         self._writing = self._open()
-        self._encoder = self._writing.__enter__()
+        with self._named_errors():
+            self._encoder = self._writing.__enter__()
         return self
 
     def __exit__(self, *exception: Any) -> None:

@@ -1,5 +1,9 @@
 """The `rtsep` command: its subcommands, and one line for every error."""
 
+import atexit
+import gc
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -16,6 +20,8 @@ from rtsep.cli.train import CommandWithLists, train
 from rtsep.cli.ui import ui
 from rtsep.cli.unmix import unmix
 from rtsep.errors import RtsepError
+
+_RUN_ALL_DAY = {"live", "ui"}
 
 app = typer.Typer(
     add_completion=False,
@@ -53,6 +59,8 @@ def overview(
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status: 1 for bad input, 2 for bad usage."""
+    if arguments is None:
+        _prepare_process()
     try:
         return app(arguments, prog_name="rtsep", standalone_mode=False) or 0
     except RtsepError as error:
@@ -65,6 +73,15 @@ def main(arguments: list[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)
     except MemoryError:
         return _fail("there is not enough memory", 1)
+
+
+def _prepare_process() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name need not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # A third of a short run goes on searching Numba's objects for cycles, at import and at exit.
+    atexit.register(gc.freeze)
+    if not _RUN_ALL_DAY.intersection(sys.argv[1:2]):
+        gc.set_threshold(100_000)
 
 
 def _fail(reason: object, status: int) -> int:

@@ -2,8 +2,10 @@ import os
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
+from rtsep.models.library import Library
 from tests.files.recordings import files_under
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -58,3 +60,8 @@ def test_a_wav_needs_no_decoder_trainer_or_network_client(here):
     loaded = modules_loaded_by("separate", "mixture.wav", "--remove", "siren", "-o", "out.wav")
     assert "numba" in loaded
     assert not loaded & {"av", "autograd", "distributed", "httpx", "scipy.signal"}
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_no_error(here):
+    Library().save(replace(Library().by_name("dog"), name="犬"))
+    assert r"\u72ac" in run("-m", "rtsep", "models", PYTHONIOENCODING="cp1252").stdout
