@@ -40,10 +40,12 @@ class Spectrogram:
 
     def columns(self, audio: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Levels, (starts, ROWS), of the windows that start there in (frames, channels) audio."""
-        windows = sliding_window_view(audio, self.size, axis=0)[starts]
-        spectra = fft.rfft(windows * self._window)
-        power = (spectra.real**2 + spectra.imag**2).mean(axis=1)
-        return as_levels((self._rows @ power.T).T)
+        power = np.zeros((len(starts), self.size // 2 + 1), np.float32)
+        for channel in np.ascontiguousarray(audio.T):
+            windows = sliding_window_view(channel, self.size)[starts]
+            windows *= self._window
+            power += np.abs(fft.rfft(windows)) ** 2
+        return as_levels((self._rows @ power.T).T / audio.shape[1])
 
 
 def _row_weights(bins_hz: np.ndarray, top_hz: float) -> sparse.csr_array:
