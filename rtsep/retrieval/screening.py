@@ -10,12 +10,15 @@ import numpy as np
 
 from rtsep.audio.resampling import resample
 from rtsep.dsp.stft import Stft
+from rtsep.retrieval.clips import ACTIVE_SECONDS
 from rtsep.retrieval.likeness import Recording
 
 FEWEST_TO_JUDGE = 8
 _NEIGHBOUR_SHARE = 0.3
 _FAR = 1.6
 _DIRTY_SHARE = 0.25
+_DIRTY_LIBRARY_SHARE = 0.3
+_MOST_TO_SAMPLE = 24
 _RATE = 16_000
 _STFT = Stft(512, 160)
 _BAND_CENTRES_HZ = np.geomspace(80, 7_500, 16)
@@ -31,10 +34,27 @@ def strays(recordings: Sequence[Recording]) -> set[int]:
 
     Clean sets have an unusual member or two, which are worth learning, so a few suspects stay.
     """
+    suspects = _suspects(recordings)
+    return suspects if len(suspects) >= _DIRTY_SHARE * len(recordings) else set()
+
+
+def strays_of_library(sounds: Sequence[Sequence[Recording]]) -> list[set[int]]:
+    """The same for each sound of a library, if it is dirty throughout. A varied sound is not."""
+    judged = [
+        one[:: len(one) // _MOST_TO_SAMPLE + 1] for one in sounds if len(one) >= FEWEST_TO_JUDGE
+    ]
+    shares = [len(_suspects(one)) / len(one) for one in judged]
+    if len(shares) < FEWEST_TO_JUDGE or np.median(shares) < _DIRTY_LIBRARY_SHARE:
+        return [set() for _ in sounds]
+    return [_suspects(one) for one in sounds]
+
+
+def _suspects(recordings: Sequence[Recording]) -> set[int]:
     count = len(recordings)
     if count < FEWEST_TO_JUDGE:
         return set()
-    traits = np.array([_traits(resample(audio, rate, _RATE)) for audio, rate in recordings])
+    starts = (resample(audio[: ACTIVE_SECONDS * rate], rate, _RATE) for audio, rate in recordings)
+    traits = np.array([_traits(audio) for audio in starts])
     distances = np.linalg.norm(traits[:, None] - traits, axis=2)
     neighbours = slice(1, 1 + round(_NEIGHBOUR_SHARE * count))
     suspects: set[int] = set()
@@ -44,7 +64,7 @@ def strays(recordings: Sequence[Recording]) -> set[int]:
         if isolation.max() <= _FAR:
             break
         suspects.add(rest[isolation.argmax()])
-    return suspects if len(suspects) >= _DIRTY_SHARE * count else set()
+    return suspects
 
 
 def _traits(audio: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from rtsep.audio.reading import read_audio
 from rtsep.audio.resampling import resample
 from rtsep.retrieval import clips
 from rtsep.retrieval.likeness import feature_correlation, temporal_correlation
-from rtsep.retrieval.screening import strays
+from rtsep.retrieval.screening import strays, strays_of_library
 from rtsep.retrieval.settings import NoExamplesError
 from tests.retrieval.sounds import RATE, encoded, found, stock, titles, whirr
 
@@ -91,6 +91,15 @@ def test_a_clean_set_and_a_small_one_are_left_whole(corpus):
 
     assert strays(recordings("rain/*")) == set()
     assert strays(recordings("c*/01.ogg")[:7]) == set()
+
+
+def test_a_library_is_screened_only_when_it_is_dirty_throughout():
+    clicks = [np.eye(1, RATE // 4, 1000)[0], np.sin(np.arange(RATE // 4))]
+    clean = [(whirr(seed, 0.25), RATE) for seed in range(8)]
+    dirty = [(audio, RATE) for audio in (*clicks, np.sin(np.arange(RATE // 4) / 9))] + clean[:5]
+    assert strays_of_library([dirty] * 8) == [{0, 1, 2}] * 8
+    assert strays_of_library([dirty] * 2 + [clean] * 6) == [set()] * 8
+    assert strays_of_library([dirty] * 2) == [set()] * 2
 
 
 @pytest.mark.parametrize("odd", [np.full(4000, 0.5), np.eye(1, 4000, 3999)[0], whirr(1, 0.1)])
