@@ -31,12 +31,12 @@ _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg
 def build_app(session: LiveSession, settings: SearchSettings) -> Starlette:
     for suffix, media_type in _MEDIA_TYPES.items():
         mimetypes.add_type(media_type, suffix)
-    workspace = Workspace(session.library, settings)
+    workspace = Workspace(session, settings)
     routes = [
         Route("/about", _about),
         *WordRoutes(workspace).routes,
         *RecordingRoutes(workspace).routes,
-        *LiveRoutes(session, workspace).routes,
+        *LiveRoutes(workspace).routes,
     ]
     return Starlette(
         routes=[

@@ -1,4 +1,4 @@
-"""Training for the page, in a process of low priority: it starves no stream and ends at once."""
+"""Training for the page, in a process of its own, which yields to a stream and can be ended."""
 
 import os
 
@@ -9,13 +9,15 @@ from rtsep.models.library import Library
 from rtsep.models.model import Model
 from rtsep.training.examples import Example
 from rtsep.web.jobs import Job
+from rtsep.web.workspace import Workspace
 
 
-def learn(word: str, examples: list[Example], library: Library, job: Job) -> str:
+def learn(word: str, examples: list[Example], workspace: Workspace, job: Job) -> str:
     """Save a new model in the user's library, under a name that no model has, and return that."""
     if not examples:
         raise RtsepError("tick at least one example")
-    trainer = Child(__name__, (word, examples, library))
+    is_streaming = workspace.session.state.status.phase != "stopped"
+    trainer = Child(__name__, (word, examples, workspace.library, is_streaming))
     job.on_cancel(trainer.kill)
     model = trainer.follow({"progress": lambda step: job.progress(*step), "notice": job.notice})
     job.check()
@@ -23,15 +25,15 @@ def learn(word: str, examples: list[Example], library: Library, job: Job) -> str
     return model.name
 
 
-def serve(parent: Parent, request: tuple[str, list[Example], Library]) -> Model:
+def serve(parent: Parent, request: tuple[str, list[Example], Library, bool]) -> Model:
     """Train, as the child process."""
-    if hasattr(os, "nice"):
+    word, examples, library, is_streaming = request
+    if is_streaming and hasattr(os, "nice"):
         os.nice(TRAINING_NICENESS)
     from rtsep.retrieval.learning import unused_name
     from rtsep.retrieval.results import text
     from rtsep.training.trainer import train
 
-    word, examples, library = request
     return train(
         unused_name(word, library),
         examples,

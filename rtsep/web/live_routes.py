@@ -31,8 +31,8 @@ _MOST_WAITING_NOTICES = 8
 
 
 class LiveRoutes:
-    def __init__(self, session: LiveSession, workspace: Workspace) -> None:
-        self._session = session
+    def __init__(self, workspace: Workspace) -> None:
+        self._session = workspace.session
         self._workspace = workspace
         self.routes: list[BaseRoute] = [
             Route("/devices", self.devices),

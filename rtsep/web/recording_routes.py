@@ -65,7 +65,7 @@ class RecordingRoutes:
 
         def work(job: Job) -> dict[str, str]:
             example = Example(track.read(start, frames), track.samplerate, Credit(track.name))
-            name = learn(word, [example], self._workspace.library, job)
+            name = learn(word, [example], self._workspace, job)
             return {"name": name, "asked": name_from_words(word)}
 
         return JobResponse(work)

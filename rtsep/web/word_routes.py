@@ -66,7 +66,7 @@ class WordRoutes:
                 for index, track in enumerate(search.tracks)
                 if index in picked
             ]
-            return {"name": learn(search.name, examples, self._workspace.library, job)}
+            return {"name": learn(search.name, examples, self._workspace, job)}
 
         return JobResponse(work)
 

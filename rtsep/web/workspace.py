@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from rtsep.folders import cache_folder
-from rtsep.models.library import Library
+from rtsep.live.session import LiveSession
 from rtsep.models.model import Credit
 from rtsep.retrieval.settings import SearchSettings
 from rtsep.web.tracks import GoneError, Track
@@ -72,8 +72,9 @@ class Shelf:
 
 
 class Workspace:
-    def __init__(self, library: Library, settings: SearchSettings) -> None:
-        self.library = library
+    def __init__(self, session: LiveSession, settings: SearchSettings) -> None:
+        self.session = session
+        self.library = session.library
         self.settings = settings
         gone = "rtsep no longer holds"
         self.recordings = Shelf(MOST_RECORDINGS, f"{gone} this recording; open it again")

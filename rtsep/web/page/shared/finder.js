@@ -23,6 +23,7 @@ export class Finder {
 
   /** Take what is still typed, and learn every new word. Resolves to whether all went well. */
   async settle(signal) {
+    this.status.clear();
     const shown = new Set(this.#pickers);
     await this.box.submit();
     await this.#lookUps;
@@ -35,7 +36,7 @@ export class Finder {
   }
 
   async #lookUp(word) {
-    this.status.clear();
+    this.status.clear("error");
     try {
       const { name, notice } = await post("words", { word });
       if (notice) this.status.say(notice);

@@ -66,8 +66,8 @@ export class Status {
     this.#running?.abort();
   }
 
-  clear() {
-    for (const message of this.#messages()) message.remove();
+  clear(kind = "message") {
+    for (const message of this.#rows.querySelectorAll(`.${kind}`)) message.remove();
   }
 
   say(line) {
@@ -78,14 +78,11 @@ export class Status {
     this.#add("p.message.error", { role: "alert" }, line);
   }
 
-  #messages() {
-    return [...this.#rows.querySelectorAll(".message")];
-  }
-
   #add(kind, attributes, line) {
     const dismiss = iconButton("close", "Dismiss", () => message.remove());
     const message = el(kind, attributes, el("bdi.grow", {}, sentence(line)), dismiss);
     this.#rows.append(message);
-    for (const old of this.#messages().slice(0, -MOST_MESSAGES)) old.remove();
+    const messages = [...this.#rows.querySelectorAll(".message")];
+    for (const old of messages.slice(0, -MOST_MESSAGES)) old.remove();
   }
 }
