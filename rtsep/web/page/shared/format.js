@@ -6,7 +6,7 @@ export function clock(seconds, decimals = 1) {
   return `${Math.floor(rounded / 60)}:${rest}`;
 }
 
-export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const capitalised = (text) => text.replace(/^(?!rtsep)./u, (first) => first.toUpperCase());
 export const spaced = (name) => name.replaceAll("_", " ");
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const hertz = (hz) => (hz < 1000 ? `${hz}` : `${hz / 1000}k`);
