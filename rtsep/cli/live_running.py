@@ -1,5 +1,6 @@
 """The main thread of `rtsep live`: it builds the mix, starts the session and reports on it."""
 
+import math
 import queue
 import threading
 import time
@@ -58,12 +59,18 @@ def check_routes(setup: Setup, mix: Mix) -> None:
 def run(session: LiveSession, keeper: PresetKeeper | None, outlives_stream: bool) -> None:
     """Until a signal, or until the stream ends if nothing could start it again."""
     news = _News(session)
-    if keeper:
-        keeper.save_changes()
+
+    def save() -> None:
+        try:
+            if keeper and news.has_run:  # A set-up that never ran must not replace one that did.
+                keeper.save_changes()
+        except RtsepError as error:
+            notice(f"Warning: {error}")
+
     try:
         with session, meter_display() as show:
             threading.Thread(target=_start, args=[session], daemon=True).start()
-            saved_at = time.monotonic()
+            saved_at = -math.inf
             while True:
                 ending = news.report(REFRESH_SECONDS)
                 if ending and ending.problem and outlives_stream:
@@ -73,11 +80,11 @@ def run(session: LiveSession, keeper: PresetKeeper | None, outlives_stream: bool
                 elif ending and not outlives_stream:
                     return
                 show(session.state, session.meters)
-                if time.monotonic() > saved_at + SAVING_INTERVAL_SECONDS:
+                if news.has_run and time.monotonic() > saved_at + SAVING_INTERVAL_SECONDS:
                     saved_at = time.monotonic()
-                    _save(keeper)
+                    save()
     finally:
-        _save(keeper)
+        save()
         news.report(0)
         if news.has_run:
             dropouts, worst = session.meters.dropouts, session.meters.worst_callback_ms
@@ -87,14 +94,6 @@ def run(session: LiveSession, keeper: PresetKeeper | None, outlives_stream: bool
 def _start(session: LiveSession) -> None:
     with suppress(RtsepError):  # It is in the session's status too.
         session.start()
-
-
-def _save(keeper: PresetKeeper | None) -> None:
-    try:
-        if keeper:
-            keeper.save_changes()
-    except RtsepError as error:
-        notice(f"Warning: {error}")
 
 
 class _News:

@@ -40,7 +40,10 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._chatter,
-            env=os.environ | _ONE_THREAD | (environment or {}),
+            env=os.environ
+            | _ONE_THREAD
+            | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            | (environment or {}),
         )
         self._outbox: dict[str, object] = {"request": request}
         self._posted = threading.Condition()

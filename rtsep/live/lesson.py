@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,13 @@ PROGRESS_STEPS = 50
 Request = tuple[str, np.ndarray, int, Library]
 
 
+class Learnt(NamedTuple):
+    model: Model
+    announcement: str
+
+
 class Lesson:
-    """`report` gets each step of progress, and last the model or the error."""
+    """`report` gets each step of progress, and last what was learnt or the error."""
 
     def __init__(
         self,
@@ -32,7 +38,7 @@ class Lesson:
         seconds: float,
         samplerate: int,
         library: Library,
-        report: Callable[["Lesson", Learning | Model | RtsepError], None],
+        report: Callable[["Lesson", Learning | Learnt | RtsepError], None],
     ) -> None:
         self.progress = Learning(name, "listening", 0.0)
         self._samplerate = samplerate
@@ -95,7 +101,7 @@ def keep(model: Model, library: Library) -> str:
     return f"Learnt {model.name}, and saved it in the library."
 
 
-def serve(parent: Parent, request: Request) -> Model:
+def serve(parent: Parent, request: Request) -> Learnt:
     """Train, as a child process."""
     if hasattr(os, "nice"):
         os.nice(TRAINING_NICENESS)
@@ -109,4 +115,5 @@ def serve(parent: Parent, request: Request) -> Model:
         library=library,
         progress=lambda stage, fraction: parent.send("progress", fraction),
     )
-    return replace(model, notes=LEARNT_LIVE)
+    model = replace(model, notes=LEARNT_LIVE)
+    return Learnt(model, keep(model, library))

@@ -8,12 +8,19 @@ import ctypes.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numba
+
+from rtsep.dsp.jit import cached
 from rtsep.errors import RtsepError
 from rtsep.live.devices import PATCHBAY, PATCHBAY_CHANNELS
 
 _NO_START_SERVER = 1
 _PORT_DIRECTIONS = {"in": 1, "out": 2}
 _AUDIO = b"32 bit float mono audio"
+
+
+def _do_nothing(frames: int, state: int) -> int:
+    return 0
 
 
 @contextmanager
@@ -28,6 +35,9 @@ def stand_in() -> Iterator[None]:
         for number in range(PATCHBAY_CHANNELS):
             name = f"{direction}_{number}".encode()
             jack.jack_port_register(client, name, _AUDIO, ctypes.c_ulong(flag), ctypes.c_ulong(0))
+    # Clients that are connected to this one wait for its turn, so it must take one.
+    take_turn = cached(numba.cfunc, "int32(uint32, intp)")(_do_nothing)
+    jack.jack_set_process_callback(client, take_turn.ctypes, None)
     jack.jack_activate(client)
     try:
         yield

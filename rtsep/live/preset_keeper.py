@@ -8,7 +8,7 @@ import numpy as np
 from rtsep.engine.parameters import BACKGROUND
 from rtsep.errors import RtsepError
 from rtsep.live.mix import Mix
-from rtsep.live.preset import Preset, save_preset
+from rtsep.live.preset import Preset, load_preset, save_preset
 from rtsep.live.session import LiveSession
 from rtsep.live.setup import Setup
 from rtsep.models.library import Library
@@ -32,6 +32,11 @@ class PresetKeeper:
     """
 
     def __init__(self, session: LiveSession, path: Path, rest: Preset) -> None:
+        if path.is_file() and path.suffix.lower() != ".toml":
+            try:
+                load_preset(path)
+            except RtsepError:
+                raise RtsepError(f"{path} is not a preset, so it will not be replaced") from None
         self._session = session
         self._path = path
         self._rest = rest

@@ -10,7 +10,7 @@ import numpy as np
 from rtsep.engine.scene import Scene
 from rtsep.errors import RtsepError
 from rtsep.live.events import Event, Learning, Meters, Notice, State, Status, StreamInfo
-from rtsep.live.lesson import SECONDS, Lesson, keep
+from rtsep.live.lesson import SECONDS, Learnt, Lesson
 from rtsep.live.mix import Mix
 from rtsep.live.run import Run
 from rtsep.live.setup import Setup
@@ -39,12 +39,15 @@ class LiveSession:
         self._run: Run | None = None
         self._lesson: Lesson | None = None
         self._listeners: list[Listener] = []
+        self._is_closed = False
         self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._is_closed = True
         self.cancel_learning()
         self.stop()
 
@@ -67,8 +70,8 @@ class LiveSession:
         """Open the stream, closing any earlier one, and return once sound is running."""
         self.stop()
         with self._lock:
-            if self._run:
-                raise RtsepError("the stream is already being started")
+            if self._run or self._is_closed:
+                raise RtsepError("the stream is already being started, or rtsep is ending")
             self.setup = setup or self.setup
             self._use_status(Status("starting"))
             handlers: dict[str, Callable[[Any], None]] = {
@@ -162,16 +165,16 @@ class LiveSession:
         elif self._run:
             self._run.post("listen", False)
 
-    def _follow_lesson(self, lesson: Lesson, news: Learning | Model | RtsepError) -> None:
+    def _follow_lesson(self, lesson: Lesson, news: Learning | Learnt | RtsepError) -> None:
         with self._lock:
             if lesson is not self._lesson:
                 return
             try:
                 if isinstance(news, RtsepError):
                     raise news
-                if isinstance(news, Model):
-                    self._tell(Notice(keep(news, self.library)))
-                    self.add(news)
+                if isinstance(news, Learnt):
+                    self.add(news.model)
+                    self._tell(Notice(news.announcement))
                     self._lesson = None
             except RtsepError as error:
                 self._lesson = None

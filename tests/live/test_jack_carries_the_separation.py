@@ -147,7 +147,7 @@ def test_killing_it_leaves_no_process_and_a_whole_recording(jack, tmp_path):
 
 
 STREAM_IN_ONE_PROCESS = """
-import ctypes, sys
+import ctypes
 from rtsep.live import portaudio
 from rtsep.live.callback import compiled_callback
 from rtsep.live.deck import Deck
@@ -167,7 +167,7 @@ for is_private_interface_there in (True, False):
         before = deck.position
         library.usleep(500_000)
         print(deck.position - before > 2048)
-    stream.close()
+    stream.abort()
 """
 
 

@@ -15,6 +15,7 @@ from rtsep.live.preset_keeper import PresetKeeper, preset_models
 from rtsep.live.session import LiveSession
 from rtsep.live.setup import Setup
 from rtsep.models.library import Library
+from tests.files.commands import refusal
 from tests.live.bench import mix_of, noise
 from tests.live.running import Controller, Live
 
@@ -162,6 +163,15 @@ def test_a_model_that_the_library_lacks_travels_with_the_preset(tmp_path):
     preset = load_preset(tmp_path / "there" / "show.toml")
     assert list(preset.model_files) == ["dog"]
     np.testing.assert_array_equal(preset_models(preset, Library())[1].atoms, own_dog.atoms)
+
+
+def test_saving_never_replaces_a_recording_or_keeps_a_set_up_that_failed(machine, tmp_path):
+    recording, show = tmp_path / "take.wav", Path(shutil.copy(FORMAT_1, tmp_path))
+    recording.write_bytes(b"RIFF\0\0")
+    flags = "live", "--keep", "speech", "--no-osc", "--output", "no such thing", "--save-preset"
+    assert "will not be replaced" in refusal(*flags, recording)
+    assert "output device" in refusal(*flags, show)
+    assert show.read_bytes() == FORMAT_1.read_bytes()
 
 
 def test_a_flag_replaces_the_setting_that_it_contradicts():

@@ -48,12 +48,9 @@ def test_a_caller_is_heard_without_the_dog(machine, corpus, kind):
     heard = call.heard("rtsep")
 
     # These servers can lose or repeat a block, so each piece is lined up by itself.
-    scores = []
-    for wanted, mixture in zip(np.split(speech, 10), np.split(speech + dog, 10), strict=True):
-        if rms(wanted) > 0.01 and rms(mixture - wanted) > 0.01:
-            piece = heard[place_of(wanted, heard) :][: len(wanted)]
-            scores.append(improvement_db(piece, wanted, mixture))
-    assert np.median(scores) > 1
+    pieces = np.split(speech, 15)
+    separated = np.concatenate([heard[place_of(p, heard) :][: len(p)] for p in pieces])
+    assert improvement_db(separated, speech, speech + dog) > 1
     assert live.stop(signal.SIGTERM) == 0
     assert not [name for name in server.sources() if "rtsep" in name]
 
