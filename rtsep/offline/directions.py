@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from rtsep.audio.resampling import resample
 from rtsep.dsp.stft import Stft
 from rtsep.offline.choices import MOST_SOURCES
 
+RATE = 16_000
 WINDOWS_MS = (32, 128)
 NEIGHBOURS = 5
 STEPS_PER_DEGREE = 10
@@ -13,6 +15,8 @@ BLUR_DEGREES = 0.8
 CLOSEST_DEGREES = 3
 LEAST_PURITY_DB = 20
 MOST_PURITY_DB = 40
+# In unrelated channels, less of the power than this is pure by chance.
+LEAST_PURE_SHARE = 0.002
 LEAST_SHARE_OF_TALLEST = 0.004
 LEAST_SHARE_WHEN_ASKED = 1e-4
 LEAST_SHARE_OF_OWN_HEIGHT = 0.6
@@ -24,7 +28,9 @@ def direction_votes(audio: np.ndarray, samplerate: int) -> np.ndarray:
     Where one source sounds alone, neighbouring points of the spectrogram all lie on one line in
     the plane of the two channels. Such neighbourhoods vote for their line's angle.
     """
-    return np.sum([_votes(Stft.lasting(ms, samplerate).forward(audio)) for ms in WINDOWS_MS], 0)
+    # Above 8 kHz most points hold only the window's leakage, which would outvote quiet sources.
+    audio = resample(audio, samplerate, RATE)
+    return np.sum([_votes(Stft.lasting(ms, RATE).forward(audio)) for ms in WINDOWS_MS], 0)
 
 
 def choose_directions(votes: np.ndarray, count: int | None) -> np.ndarray:
@@ -62,6 +68,8 @@ def _votes(spectra: np.ndarray) -> np.ndarray:
         total, spread = left_power + right_power, np.hypot(left_power - right_power, 2 * cross)
         off_line = np.maximum(total - spread, total * 10 ** (-MOST_PURITY_DB / 10))
         pure = off_line < total * 10 ** (-LEAST_PURITY_DB / 10)
+        if total[pure].sum() < LEAST_PURE_SHARE * total.sum():
+            continue
         degrees = np.degrees(np.arctan2(2 * cross, left_power - right_power)[pure]) / 2
         steps = np.rint(degrees * STEPS_PER_DEGREE).astype(int) % len(votes)
         weights = np.sqrt(total[pure] / off_line[pure]) * total[pure] ** 0.25

@@ -53,7 +53,7 @@ def cluster_delays(delays: np.ndarray, count: int) -> np.ndarray:
     This is K-means started from the commonest delays. Atoms out of reach of every centre are
     discarded before the means are taken: they are many, and would drag the centres inwards.
     """
-    centres = []
+    centres: list[float] = []
     while len(centres) < count and len(delays):
         values, counts = np.unique(delays, return_counts=True)
         centre = values[counts.argmax()]

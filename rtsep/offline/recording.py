@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.audio.reading import AudioReader
+from rtsep.engine.parameters import MAX_CHANNELS
 from rtsep.errors import RtsepError
 
 Progress = Callable[[str, float], None]
 Notice = Callable[[str], None]
-MOST_CHANNELS = 64
 SAMPLERATES = range(1_000, 768_001)
 
 
@@ -48,10 +48,10 @@ class Recording:
         audio = np.asarray(audio)
         if samplerate not in SAMPLERATES:
             raise RtsepError(f"the sample rate must be a whole number of Hz, not {samplerate!r}")
-        if audio.dtype.kind != "f":
-            raise RtsepError(f"{name} must be floating point, full scale 1, not {audio.dtype}")
+        if audio.dtype.kind not in "fiu":
+            raise RtsepError(f"{name} must be real numbers, not {audio.dtype}")
         columns = audio[:, None] if audio.ndim == 1 else audio
-        if columns.ndim != 2 or not 0 < columns.shape[1] <= MOST_CHANNELS:
+        if columns.ndim != 2 or not 0 < columns.shape[1] <= MAX_CHANNELS:
             raise RtsepError(f"{name} must be (frames, channels) or (frames,), not {audio.shape}")
         if not np.isfinite(audio).all():
             raise RtsepError(f"{name} has NaN or infinite samples")

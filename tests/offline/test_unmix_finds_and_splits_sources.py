@@ -53,8 +53,15 @@ def test_two_sources_are_placed_exactly_even_hard_panned_or_opposed(voices, degr
     np.testing.assert_allclose(found, degrees, atol=0.3)
 
 
-def test_a_real_music_mix_has_its_three_sources(corpus):
-    assert len(unmix(*read_audio(corpus / "stereo/dev1_wdrums_inst_mix.flac"))) == 3
+@pytest.mark.parametrize("samplerate", [8000, 96_000])
+def test_a_real_music_mix_has_its_three_sources_at_any_rate(corpus, samplerate):
+    mixture = resample(*read_audio(corpus / "stereo/dev1_wdrums_inst_mix.flac"), samplerate)
+    assert len(unmix(mixture, samplerate)) == 3
+
+
+def test_three_talkers_are_found_in_a_real_room(corpus):
+    recording = Recording.of_file(corpus / "stereo/dev1_female3_liverec_130ms_1m_mix.flac")
+    assert len(find_delays(recording, None)) == 3
 
 
 def test_the_papers_delays_are_found_and_filtering_beats_masking_atoms(voices, tmp_path):
@@ -86,6 +93,10 @@ def test_the_dictionary_is_the_papers_greedy_one():
         residuals = residuals - np.outer(residuals @ atom, atom)
 
 
+def unrelated_noise(audio):
+    return np.random.default_rng(0).standard_normal(audio.shape)
+
+
 @pytest.mark.parametrize(
     ("channels", "flags", "cause"),
     [
@@ -95,6 +106,8 @@ def test_the_dictionary_is_the_papers_greedy_one():
         (lambda x: x * [1, 0], ["--sources", 2], "only one pan position"),
         (lambda x: x * [1, 0], ["--method", "delay"], "delay, so this method cannot"),
         (lambda x: x[:, [0, 0]], ["--method", "delay"], "only one delay"),
+        (unrelated_noise, [], "no clear pan position"),
+        (unrelated_noise, ["--method", "delay"], "no clear delay"),
         (lambda x: x * 0, [], "is silent"),
         (lambda x: x[:1], [], "too short"),
         (lambda x: x[:0], ["--method", "delay"], "too short"),
