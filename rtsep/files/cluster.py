@@ -2,7 +2,8 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
 
@@ -24,29 +25,38 @@ def separate_on_cluster(
 ) -> Generator[Outcome, None, None]:
     """Yield each outcome as it comes. Dask gives a lost worker's files to another."""
     with _connect(address) as client:
-        from distributed import as_completed
+        try:
+            if not client.nthreads():
+                notice(f"Waiting for a worker to join {address}")
+            for finished, outcome in enumerate(_outcomes(client, tasks, method), 1):
+                yield outcome
+                progress(finished / len(tasks))
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise RtsepError(f"lost the Dask scheduler at {address}; run again to go on") from error
 
-        if not client.nthreads():
-            notice(f"Waiting for a worker to join {address}")
-        # A task's result and not scattered data, which would be lost with the worker holding it.
-        shared_method = client.submit(_identity, method, pure=False)
-        waiting, running, completed = iter(tasks), {}, as_completed(loop=client.loop)
 
-        def submit(count: int) -> None:
-            for task in itertools.islice(waiting, count):
-                future = client.submit(attempt, task.absolute(), shared_method, pure=False)
-                running[future] = task
-                completed.add(future)
+def _outcomes(client: Any, tasks: Sequence[Task], method: Method) -> Iterator[Outcome]:
+    from distributed import as_completed
 
-        submit(_MOST_SUBMITTED)
-        for finished, future in enumerate(completed, 1):
-            outcome = _outcome(future, running.pop(future))
-            if future.cancelled():
-                raise RtsepError(f"lost the Dask scheduler at {address}; run again to go on")
-            future.release()
-            submit(1)
-            yield outcome
-            progress(finished / len(tasks))
+    # A task's result and not scattered data, which would be lost with the worker holding it.
+    shared_method = client.submit(_identity, method, pure=False)
+    waiting, running, completed = iter(tasks), {}, as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for task in itertools.islice(waiting, count):
+            future = client.submit(attempt, task.absolute(), shared_method, pure=False)
+            running[future] = task
+            completed.add(future)
+
+    submit(_MOST_SUBMITTED)
+    for future in completed:
+        if future.cancelled():
+            raise CancelledError
+        yield _outcome(future, running.pop(future))
+        future.release()
+        submit(1)
 
 
 def _connect(address: str) -> Any:
@@ -54,7 +64,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise RtsepError('--scheduler needs Dask: pip install "dask[distributed]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # It logs what it also raises.
+    for name in ("distributed", "distributed.client"):  # They log, at length, what they also raise.
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

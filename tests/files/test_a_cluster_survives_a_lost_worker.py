@@ -71,6 +71,17 @@ def test_a_killed_workers_files_are_done_by_another_exactly_as_here(here, dask):
         assert (here / "out" / name).read_bytes() == (here / "local" / name).read_bytes()
 
 
+def test_losing_the_scheduler_is_one_line(here, dask):
+    save(here / "in" / "a.wav")
+    scheduler, address = start_scheduler(dask, here)
+    with started(*COMMAND, "-o", "out", "--scheduler", address, bufsize=0) as process:
+        assert b"Waiting for a worker" in process.stderr.readline()
+        scheduler.kill()
+        (line,) = process.communicate(timeout=PATIENCE_SECONDS)[1].splitlines()
+    assert b"lost the Dask scheduler" in line
+    assert process.returncode == 1
+
+
 def test_a_scheduler_that_is_not_there_is_one_line(here, dask, monkeypatch):
     save(here / "in" / "a.wav")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
