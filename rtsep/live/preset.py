@@ -111,6 +111,8 @@ class _Reader:
         self._folder = folder
 
     def preset(self, tables: dict[str, Any]) -> Preset:
+        if not tables:
+            raise RtsepError("it is empty")
         version = self._value("format", tables.get("format", FORMAT), int)
         if version != FORMAT:
             raise RtsepError(f"its format is {version}, and this rtsep reads {FORMAT}; upgrade it")

@@ -79,6 +79,7 @@ def test_an_old_code_page_matters_only_in_a_value(tmp_path):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
+        ("# nothing yet", "it is empty"),
         ("format = 2\nnovelty = 1", "its format is 2"),
         ("[audio]\nlatency = 10", "no setting 'latency'.*latency_ms"),
         ("[audio]\nlatency_ms = 100", "latency must be from 4 to 64"),

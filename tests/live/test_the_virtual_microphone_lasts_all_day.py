@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import correlate
 
 from rtsep.audio.writing import write_audio
+from rtsep.engine.separator import Separator
 from tests.live.bench import RATE, improvement_db, noise, rms, speech_and_dog
 from tests.live.running import Controller, Live
 from tests.live.servers import SoundServer, end, require_programs, wait_for
@@ -33,7 +34,9 @@ class Call:
 
 
 def place_of(piece, whole):
-    return int(correlate(whole, piece, "valid").argmax())
+    """Where `whole` is closest to `piece`, in squared error."""
+    energy = correlate(np.square(whole, dtype=float), np.ones(len(piece)), "valid")
+    return int((energy - 2 * correlate(whole.astype(float), piece, "valid")).argmin())
 
 
 @pytest.mark.parametrize("kind", ["pulseaudio", "pipewire"])
@@ -48,9 +51,15 @@ def test_a_caller_is_heard_without_the_dog(machine, corpus, kind):
     heard = call.heard("rtsep")
 
     # These servers can lose or repeat a block, so each piece is lined up by itself.
-    pieces = np.split(speech, 15)
+    separator = Separator(
+        keep=["speech"], remove=["dog"], samplerate=RATE, channels=1, latency_ms=20
+    )
+    delay = separator.latency_samples
+    expected = separator.process(np.pad(speech + dog, (0, delay)))[delay:]
+    pieces = np.split(expected, 15)
     separated = np.concatenate([heard[place_of(p, heard) :][: len(p)] for p in pieces])
-    assert improvement_db(separated, speech, speech + dog) > 1
+    score, best = (improvement_db(a, speech, speech + dog) for a in (separated, expected))
+    assert score > max(best - 2, 1)
     assert live.stop(signal.SIGTERM) == 0
     assert not [name for name in server.sources() if "rtsep" in name]
 

@@ -1,3 +1,4 @@
+import gc
 import threading
 import tracemalloc
 from dataclasses import replace
@@ -138,6 +139,7 @@ def test_a_busy_fader_costs_no_memory_or_threads_and_its_last_value_wins(session
             controller.send("/rtsep/source/dog/gain", step / messages)
             if step % 50 == 0:
                 controller.settle()
+        gc.collect()
         return tracemalloc.get_traced_memory()[0], threading.active_count()
 
     controller.send("/rtsep/subscribe")
@@ -146,5 +148,5 @@ def test_a_busy_fader_costs_no_memory_or_threads_and_its_last_value_wins(session
         (memory, threads), (later_memory, later_threads) = sweep(200), sweep(1000)
     finally:
         tracemalloc.stop()
-    assert later_memory - memory < 50_000 and later_threads <= threads
+    assert later_memory - memory < 20_000 and later_threads <= threads
     assert session.state.sources["dog"]["gain"] == 1
