@@ -1,5 +1,6 @@
 """Getting many results' files at once, without waiting long for the last few."""
 
+import math
 import queue
 import threading
 import time
@@ -8,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from rtsep.errors import RtsepError
-from rtsep.retrieval.download import CacheError, download, downloaded
+from rtsep.retrieval.download import DOWNLOAD_SECONDS, CacheError, download, downloaded
 from rtsep.retrieval.network import Connection
 from rtsep.retrieval.providers.folder import LOCAL
 from rtsep.retrieval.results import Result
@@ -64,8 +65,9 @@ def _collect(
     arrivals: "queue.Queue[Fetched]", results: list[Result], progress: Progress, wait_for_all: bool
 ) -> Iterator[Fetched]:
     waiting, succeeded = list(results), 0
-    started, deadline = time.monotonic(), None
-    while waiting and not (deadline and time.monotonic() > deadline and arrivals.empty()):
+    started, is_paced = time.monotonic(), False
+    deadline = math.inf if wait_for_all else started + DOWNLOAD_SECONDS
+    while waiting and (time.monotonic() < deadline or not arrivals.empty()):
         progress("downloading", 1 - len(waiting) / len(results))
         try:
             result, outcome = arrivals.get(timeout=0.2)
@@ -75,10 +77,12 @@ def _collect(
             raise outcome
         waiting.remove(result)
         succeeded += isinstance(outcome, Path)
-        if not (deadline or wait_for_all) and 2 * succeeded >= len(results):
-            # The first half sets the pace, so that a slow line is not taken for a stalled file.
-            now = time.monotonic()
-            deadline = now + max(PATIENCE_SECONDS, 3 * (now - started))
+        if not (is_paced or wait_for_all):
+            now, is_paced = time.monotonic(), succeeded >= len(waiting)
+            if is_paced:  # By the first half, so that a slow line is not taken for a stalled file.
+                deadline = now + max(PATIENCE_SECONDS, 3 * (now - started))
+            elif isinstance(outcome, Path):
+                deadline = now + DOWNLOAD_SECONDS
         yield result, outcome
     for result in waiting:
         yield result, RtsepError("it is too slow")

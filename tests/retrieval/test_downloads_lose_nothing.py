@@ -101,6 +101,8 @@ def test_one_stalled_file_does_not_hold_up_the_rest(server, monkeypatch):
     monkeypatch.setattr(fetching, "PATIENCE_SECONDS", 0.2)
     monkeypatch.setattr(network, "SILENCE_SECONDS", 600)
     stock(server, 1, faults=[Fault(hold_after=10)])
+    for sound in stock(server, 3):
+        sound.faults = [Fault(404)]
     good, notices = stock(server, 1), []
     assert titles(found(notices=notices)) == titles(good)
     assert 'skipped "leaf blower 1": it is too slow' in notices
