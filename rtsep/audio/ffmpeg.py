@@ -57,7 +57,7 @@ class FfmpegDecoder:
         for _, stretch in itertools.groupby(itertools.chain(self._first, self._decoded), _shape):
             converter = av.AudioResampler("flt", self._layout, self.samplerate)
             try:
-                for frame in itertools.chain(stretch, [None]):
+                for frame in itertools.chain(_gathered(stretch, size), [None]):
                     for converted in converter.resample(frame):
                         frames += converted.samples
                         yield converted.to_ndarray().reshape(-1, self.channels)
@@ -89,6 +89,18 @@ def _main_sound(container: av.container.InputContainer) -> av.AudioStream:
     if not decodable:
         raise RtsepError("its sound is in an encoding that neither libsndfile nor FFmpeg knows")
     return max(decodable, key=lambda sound: av.stream.Disposition.default in sound.disposition)
+
+
+def _gathered(frames: Iterator[av.AudioFrame], size: int) -> Iterator[av.AudioFrame]:
+    """Join a codec's short frames: converting each costs as much as decoding, with the GIL held."""
+    waiting = av.AudioFifo()
+    for frame in frames:
+        frame.pts = None  # The queue would insist that they follow on without a gap.
+        waiting.write(frame)
+        if waiting.samples >= size and (joined := waiting.read()):
+            yield joined
+    if joined := waiting.read():
+        yield joined
 
 
 def _error_detection(stream: av.AudioStream) -> str:

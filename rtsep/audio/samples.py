@@ -18,5 +18,9 @@ def integer_format(bits: int) -> str:
 def quantise(audio: np.ndarray, bits: int) -> np.ndarray:
     """Round to `bits`, saturating at full scale, and return them as the top bits of int32."""
     full_scale = 2.0 ** (bits - 1)
-    steps = np.clip(np.rint(audio.astype(np.float64) * full_scale), -full_scale, full_scale - 1)
-    return steps.astype(np.int32) << (32 - bits)
+    steps: np.ndarray = audio.astype("f4" if bits <= 24 else "f8")  # Enough to hold every step.
+    np.clip(steps, -1, 1 - 1 / full_scale, out=steps)
+    steps *= full_scale
+    words = np.rint(steps, out=steps).astype(np.int32)
+    words <<= 32 - bits
+    return words

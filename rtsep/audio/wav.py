@@ -61,6 +61,8 @@ class WavEncoder:
         if not self._integer:
             return block.astype(f"<f{self._bits // 8}", copy=False).tobytes()
         words = quantise(block, self._bits).astype("<i4", copy=False).reshape(-1, 1)
+        if self._bits == 16:  # The usual depth, and whole words copy much faster than bytes.
+            return words.view("<i2")[:, 1].tobytes()
         top_bytes = words.view(np.uint8)[:, 4 - self._bits // 8 :]
         return (top_bytes ^ 0x80 if self._bits == 8 else top_bytes).tobytes()
 

@@ -92,6 +92,26 @@ def test_joined_recordings_are_read_past_the_join(tmp_path, suffix):
     assert len(read_audio(joined)[0]) == pytest.approx(4 * RATE, rel=0.05)
 
 
+def test_a_change_of_rate_and_channels_midway_keeps_the_pitch(tmp_path):
+    for name, samplerate, channels in (("a", 44_100, 1), ("b", 48_000, 2)):
+        audio = np.tile(tones(2, samplerate), channels)
+        ffmpeg("-i", save(tmp_path / "in.wav", audio, samplerate), tmp_path / f"{name}.aac")
+    joined = tmp_path / "joined.aac"
+    joined.write_bytes((tmp_path / "a.aac").read_bytes() + (tmp_path / "b.aac").read_bytes())
+    audio, samplerate = read_audio(joined)
+    assert audio.shape == (pytest.approx(4 * 44_100, rel=0.03), 1)
+    assert np.abs(np.fft.rfft(audio[-samplerate:, 0])).argmax() == 220
+
+
+@pytest.mark.parametrize("suffix", [".flac", ".m4a", ".wv"])
+def test_eight_channels_each_keep_their_place(tmp_path, suffix):
+    path = tmp_path / f"eight{suffix}"
+    ffmpeg("-i", save(tmp_path / "in.wav", tones(1, channels=8)), path)
+    loudest_hz = np.abs(np.fft.rfft(read_audio(path)[0][:RATE], axis=0)).argmax(axis=0)
+    without_bass_channel = np.delete(loudest_hz, 3).tolist()
+    assert without_bass_channel == [220, 330, 440, 660, 770, 880, 990]
+
+
 def test_a_flac_with_a_flaw_is_read_past_it_with_a_warning(tmp_path):
     path = save(tmp_path / "flawed.flac", tones(8))
     content = bytearray(path.read_bytes())
