@@ -26,6 +26,7 @@ def test_ten_minutes_are_opened_cancelled_separated_and_played(blank_page, tmp_p
     with served(tmp_path, "ui", "--port", 0, "--no-osc") as ui:
         page.goto(ui.url)
         open_demo(page)
+        button(page, "Take out siren").click()
         separate(page)
         memory_before = psutil.Process(ui.process.pid).memory_info().rss
         open_file(page, write_long_recording(tmp_path / "long.wav"))
