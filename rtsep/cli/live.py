@@ -102,9 +102,7 @@ def live(
             from rtsep.cli.ui import page_for
 
             services.enter_context(
-                page_for(
-                    session, library, offline=offline, folder=from_folder, commercial=commercial
-                )
+                page_for(session, offline=offline, folder=from_folder, commercial=commercial)
             )
         keeper = PresetKeeper(session, save_preset, preset) if save_preset else None
         run(session, keeper, outlives_stream=page)

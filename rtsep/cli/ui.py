@@ -19,7 +19,6 @@ from rtsep.retrieval.settings import SearchSettings
 
 if TYPE_CHECKING:
     from rtsep.live.session import LiveSession
-    from rtsep.models.library import Library
 
 LOOPBACK = "127.0.0.1"
 
@@ -79,7 +78,6 @@ def ui(
 @contextmanager
 def page_for(
     session: "LiveSession",
-    library: "Library",
     *,
     offline: bool = False,
     folder: Path | None = None,
