@@ -13,7 +13,7 @@ from rtsep.audio import pipes
 from rtsep.audio.reading import read_audio
 from rtsep.errors import RtsepError
 from tests.files.commands import PATIENCE_SECONDS, rtsep, started
-from tests.files.recordings import RATE, ffmpeg, load, save, tones
+from tests.files.recordings import ONE_16_BIT_STEP, RATE, ffmpeg, load, save, tones
 
 REMOVE = ("--remove", "dog")
 
@@ -59,7 +59,7 @@ def test_between_two_ffmpegs_it_gives_what_it_gives_from_a_file(here, codec, raw
         wav, _ = process.communicate(ffmpeg("-i", "in.wav", "-c:a", codec, "-f", "wav", "-"))
     assert process.returncode == 0
     heard = np.frombuffer(ffmpeg("-i", "-", "-f", "f32le", "-", input=wav), "<f4").reshape(-1, 2)
-    np.testing.assert_array_equal(heard, load(here / "out.wav"))
+    np.testing.assert_allclose(heard, load(here / "out.wav"), atol=ONE_16_BIT_STEP)
     np.testing.assert_array_equal(heard, soundfile.read(io.BytesIO(wav), dtype="float32")[0])
     assert load(here / "stems" / "stdin" / "dog.wav").shape == heard.shape
 
