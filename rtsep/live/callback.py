@@ -13,9 +13,8 @@ import numpy as np
 from numba import types
 
 from rtsep.dsp.jit import array_at, cached, kernel, step
-from rtsep.dsp.stream import run
 from rtsep.engine.parameters import MAX_CHANNELS
-from rtsep.live.native import fence
+from rtsep.live.native import call_c, fence
 from rtsep.live.timing import TIMING, note_finish, note_start
 from rtsep.live.wiring import WIRE
 
@@ -24,6 +23,7 @@ NEVER = np.iinfo(np.int64).max
 
 LANE = np.dtype(
     [
+        ("run", np.int64),  # By address, so that the engine is not compiled a second time here.
         ("engine", np.int64),
         ("ring", np.int64),  # What the engine wrote: (ring_frames, columns).
         ("ring_frames", np.int64),
@@ -88,7 +88,7 @@ def _play_lane(deck: Any, lane: Any, taken_address: int, output: Any) -> Any:
     """Run the lane's engine into its ring, and return that stretch of the ring."""
     place = deck.position % lane.ring_frames
     address = lane.ring + 4 * place * lane.columns
-    run(lane.engine, taken_address, address, len(output))
+    call_c(lane.run, (lane.engine, taken_address, address, len(output)))
     return array_at(address, (len(output), lane.columns), np.float32)
 
 

@@ -1,7 +1,9 @@
 """One scene's engine, wired to the device's channels."""
 
 import numpy as np
+from numba import types
 
+from rtsep.dsp import stream
 from rtsep.engine.engine import Engine
 from rtsep.engine.scene import Scene
 from rtsep.live.callback import CHUNK_FRAMES, LANE, NEVER
@@ -37,6 +39,7 @@ class Lane:
         self._positions: Positions = {}
         self.record = np.zeros(1, LANE)
         self.record[0] = (
+            _run_address(),
             self.engine.address,
             self._ring.ctypes.data,
             frames,
@@ -70,6 +73,12 @@ class Lane:
         """The stems before their gains, already weighted for any crossfade."""
         played = self._ring.take(np.arange(start, stop), axis=0, mode="wrap")
         return {name: played[:, self.engine.raw_bus + i] for i, name in enumerate(self.names)}
+
+
+def _run_address() -> int:
+    arguments = (types.int64,) * 4  # As the engine calls it, so that its cache entry is found.
+    stream.run.compile(arguments)
+    return types.CompileResultWAP(stream.run.overloads[arguments]).__wrapper_address__()
 
 
 def resident_zeros(*shape: int) -> np.ndarray:

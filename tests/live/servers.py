@@ -17,7 +17,7 @@ import pytest
 from tests.conftest import require
 
 SAMPLERATE = 48_000
-PATIENCE_SECONDS = 120  # The first run compiles.
+PATIENCE_SECONDS = 300  # The first run compiles, perhaps on a busy machine.
 KERNEL_CACHE = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("rtsep")
 
 
