@@ -15,6 +15,7 @@ BLUR_DEGREES = 0.8
 CLOSEST_DEGREES = 3
 LEAST_PURITY_DB = 20
 MOST_PURITY_DB = 40
+LEAKAGE_DB = 50
 # In unrelated channels, less of the power than this is pure by chance.
 LEAST_PURE_SHARE = 0.002
 LEAST_SHARE_OF_TALLEST = 0.004
@@ -28,7 +29,6 @@ def direction_votes(audio: np.ndarray, samplerate: int) -> np.ndarray:
     Where one source sounds alone, neighbouring points of the spectrogram all lie on one line in
     the plane of the two channels. Such neighbourhoods vote for their line's angle.
     """
-    # Above 8 kHz most points hold only the window's leakage, which would outvote quiet sources.
     audio = resample(audio, samplerate, RATE)
     return np.sum([_votes(Stft.lasting(ms, RATE).forward(audio)) for ms in WINDOWS_MS], 0)
 
@@ -68,6 +68,8 @@ def _votes(spectra: np.ndarray) -> np.ndarray:
         total, spread = left_power + right_power, np.hypot(left_power - right_power, 2 * cross)
         off_line = np.maximum(total - spread, total * 10 ** (-MOST_PURITY_DB / 10))
         pure = off_line < total * 10 ** (-LEAST_PURITY_DB / 10)
+        # An empty band holds only the window's leakage, which is pure but points anywhere.
+        pure &= total > total.max(axis=1, keepdims=True) * 10 ** (-LEAKAGE_DB / 10)
         if total[pure].sum() < LEAST_PURE_SHARE * total.sum():
             continue
         degrees = np.degrees(np.arctan2(2 * cross, left_power - right_power)[pure]) / 2

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from rtsep import offline
 from rtsep.audio.resampling import resample
 from rtsep.errors import RtsepError
+from rtsep.offline.cofactorisation import Divergence
+from rtsep.offline.guiding import Guide
+from rtsep.offline.recording import Recording
 from tools.offline_papers.scoring import RATE, BssEval, Table, at_level, read
 
 SPEAKERS = ("p225_f", "p226_m", "p228_f", "p227_m")
@@ -19,6 +21,7 @@ SENTENCES = ("021", "022", "023", "024")
 EFFECTS = ("dog", "rain", "applause", "engine")
 EFFECTS_DB = -6
 LEVELS_DB = (-6, 12)
+VARIANTS = ("speech reference", "music reference", "both", "both, Itakura-Saito")
 PUBLISHED = {
     -6: {
         "speech reference": "-3.28 / -2.69 / 9.98; 2.61 / 22.03 / 5.04",
@@ -82,18 +85,24 @@ def guided(corpus: Path) -> None:
         for case in cases(corpus, "sources", SENTENCES):
             truths = np.stack([at_level(case.speech, level), case.music])
             mixture, score, weaker = truths.sum(axis=0), BssEval(truths), int(level > 0)
-            speech = {"speech_references": [case.speech_reference]}
-            music = {"music_references": [case.music_reference]}
-            for variant, given in zip(
-                PUBLISHED[level], (speech, music, speech | music), strict=True
-            ):
+            for variant in VARIANTS:
                 try:
-                    stems = table.timed(
-                        variant, len(mixture), offline.guide, mixture, RATE, **given
-                    )
+                    stems = table.timed(variant, len(mixture), _stems, variant, case, mixture)
                 except RtsepError as refusal:
                     print(f"{title}, {variant}: scored as the mixture, because {refusal}")
-                    stems = {"speech": mixture, "music": mixture}
-                scores = np.stack([score(0, stems["speech"]), score(1, stems["music"])])
+                    stems = [mixture, mixture]
+                scores = np.stack([score(0, stems[0]), score(1, stems[1])])
                 table.add(variant, scores[weaker, 0] - score(weaker, mixture)[0], *scores.ravel())
         table.print()
+
+
+def _stems(variant: str, case: Case, mixture: np.ndarray) -> np.ndarray:
+    reading = Recording.of_array(case.speech_reference, RATE, "the reading")
+    theme = Recording.of_array(case.music_reference, RATE, "the theme")
+    guide = Guide(
+        [] if variant == "music reference" else [reading],
+        [] if variant == "speech reference" else [theme],
+        Divergence.ITAKURA_SAITO if "Itakura" in variant else Divergence.KULLBACK_LEIBLER,
+    )
+    blocks = guide.stems(Recording.of_array(mixture, RATE), print)
+    return np.concatenate(list(blocks))[:, :, 0].T
