@@ -24,7 +24,7 @@ FREEZE_IN_A_WORD = """async () => {
         await new Promise(requestAnimationFrame);
     }
     window.requestAnimationFrame = () => 0;
-    Object.defineProperty(AudioContext.prototype, "currentTime", {value: 4.3});
+    window.setTimeout = () => 0;
 }"""
 
 
