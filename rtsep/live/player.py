@@ -10,7 +10,6 @@ from functools import partial
 
 from rtsep.compiling import on_first_compile
 from rtsep.engine.scene import Scene
-from rtsep.errors import RtsepError
 from rtsep.live import patchbay, portaudio
 from rtsep.live.backlog import Backlog
 from rtsep.live.callback import compiled_callback
@@ -144,8 +143,8 @@ class Player:
             scene = self._scenes.pop(0)
         try:
             lane = self._deck.new_lane(scene)
-        except (RtsepError, MemoryError) as error:
-            self._parent.send("refused", (str(error) or "out of memory", self._playing))
+        except Exception as error:  # Whatever is wrong with the new scene, the old one plays on.
+            self._parent.send("refused", (str(error) or repr(error), self._playing))
             return
         if self._recorder:
             self._recorder.follow(lane)

@@ -34,6 +34,7 @@ def pactl(*arguments: str, timeout_seconds: float = 5) -> str:
             errors="replace",
             env=os.environ | _UNTRANSLATED,
             timeout=timeout_seconds,
+            start_new_session=True,  # Out of the reach of a second Ctrl-C.
         )
     except FileNotFoundError:
         raise RtsepError("pactl is not installed (Debian and Ubuntu: pulseaudio-utils)") from None

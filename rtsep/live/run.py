@@ -81,11 +81,14 @@ class Run:
                 self._started.set_exception(RtsepError(problem or "stopped before it had started"))
 
     def _play_when_back(self, plan: Plan) -> Status:
-        delay = FIRST_RETRY_SECONDS
+        delay, reason = FIRST_RETRY_SECONDS, ""
         while not self._stopping.wait(delay):
             try:
                 return self._play(plan.on(self._devices()))
-            except RtsepError:
+            except RtsepError as error:
+                if str(error) != reason and not self._stopping.is_set():
+                    reason = str(error)
+                    self._handlers["notice"](Notice(f"Still waiting: {reason}"))
                 delay = min(1.5 * delay, LONGEST_RETRY_SECONDS)
         return Status("stopped")
 

@@ -50,6 +50,11 @@ def test_a_model_that_does_not_fit_is_converted_or_refused_while_sound_goes_on(j
     with LiveSession(mix_of("speech")) as session:
         session.subscribe(lambda event: isinstance(event, Notice) and notices.append(event.text))
         delay = session.start().daw_latency_samples
+        damaged = replace(foreign, name="damaged")
+        object.__setattr__(damaged, "atoms", np.ones(3))  # Only building an engine shows this.
+        session.add(damaged)
+        wait_for(lambda: any("stay as they were" in notice for notice in notices))
+        assert list(session.state.sources) == ["speech", "background"]
         for name in "abcdefg":
             session.add(replace(foreign, name=name))
         with pytest.raises(RtsepError, match="at most 8 sources"):

@@ -129,8 +129,16 @@ def test_a_minute_of_muted_microphone_does_no_harm(corpus, level):
         output = bench.play(mixture, (4800,))[delay:, 0]
         return improvement_db(output, speech[:-delay], mixture[:-delay])
 
+    def processor_seconds(audio):
+        began = time.thread_time()
+        assert np.isfinite(bench.play(audio, (RATE,))).all()
+        return time.thread_time() - began
+
+    usual_cost = 15 * processor_seconds(mixture)
+    bench = Bench(bench.mix)
     before = score()
-    assert np.isfinite(bench.play(level * noise(60), (48_000,))).all()
+    # Denormal numbers would cost tens of times more.
+    assert processor_seconds(level * noise(60)) < 4 * usual_cost
     assert score() > max(before - 0.5, 1)
 
 
