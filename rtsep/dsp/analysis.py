@@ -8,6 +8,7 @@ import numpy as np
 from rtsep.dsp import fft
 from rtsep.dsp.bands import BAND_COUNT, band_tables, to_bands
 from rtsep.dsp.framing import Framing
+from rtsep.dsp.history import COMPRESSION
 from rtsep.dsp.jit import kernel
 from rtsep.dsp.lanes import LANES, load, store
 
@@ -29,9 +30,13 @@ def band_powers(mono: np.ndarray, samplerate: float, framing: Framing | None = N
     return powers
 
 
+def compressed(powers: np.ndarray) -> np.ndarray:
+    return (powers + np.float32(1e-30)) ** np.float32(COMPRESSION / 2)
+
+
 def fit_spectra(powers: np.ndarray) -> np.ndarray:
-    """What atoms are fitted to: each frame's band magnitudes, summing to 1."""
-    magnitudes = np.sqrt(powers + np.float32(1e-30))
+    """What atoms are fitted to: each frame's compressed band magnitudes, summing to 1."""
+    magnitudes = compressed(powers)
     return magnitudes / magnitudes.sum(axis=-1, keepdims=True)
 
 

@@ -30,7 +30,10 @@ WIDTHS_HZ = np.gradient(CENTRES_HZ)
 def band_weights(frequencies_hz: np.ndarray) -> np.ndarray:
     """How much of each frequency belongs to each band: (bands, frequencies), columns sum to 1."""
     position = np.interp(frequencies_hz, CENTRES_HZ, np.arange(BAND_COUNT))
-    return np.maximum(0, 1 - np.abs(position - np.arange(BAND_COUNT)[:, None]))
+    below, columns = position.astype(int), np.arange(len(position))
+    weights = np.zeros((BAND_COUNT + 1, len(position)), np.float32)
+    weights[below, columns], weights[below + 1, columns] = 1 - position % 1, position % 1
+    return weights[:BAND_COUNT]
 
 
 def known_bands(bandwidth_hz: float) -> np.ndarray:

@@ -18,6 +18,8 @@ CUE_COUNT = 10
 FLOOR_COUNT = 2
 _WEIGHTED_CUES = 7
 CONTEXT_SIZE = (CUE_COUNT + 1) * ZONES + _WEIGHTED_CUES + 1
+# Atoms are fitted to magnitudes raised to this power, which lets quiet bands count for more.
+COMPRESSION = 0.7
 SILENT_POWER = 1e-22
 _DYNAMIC_RANGE = 1e-9
 _NEPERS_PER_DB = math.log(10) / 20
@@ -27,6 +29,7 @@ _BANDS = (BAND_COUNT,)
 HISTORY = np.dtype(
     [
         ("spectrum", "f4", _BANDS),
+        ("magnitudes", "f4", _BANDS),
         ("floors", "f4", (FLOOR_COUNT, BAND_COUNT)),
         ("cues", "f4", (CUE_COUNT, BAND_COUNT)),
         ("context", "f4", (CONTEXT_SIZE,)),
@@ -71,7 +74,7 @@ def follow(average: Any, at: int, value: Any, rate: Any) -> Any:
 
 
 @inline_step
-def _limited(x: Any) -> Any:
+def limited(x: Any) -> Any:
     return x / (1.0 + absolute(x) * (1 / 3))
 
 
@@ -124,7 +127,7 @@ def _track(history: Any, at: int) -> None:
         store(history.smooth, at, magnitude)
         store(history.average, at, level)
         store(history.peak, at, level)
-    onset = _limited(level - log(load(history.smooth, at)))
+    onset = limited(level - log(load(history.smooth, at)))
     smooth = log(follow(history.smooth, at, magnitude, following_rate(history, 0.03)))
     fast = slow = smooth
     if not filling:
@@ -136,27 +139,28 @@ def _track(history: Any, at: int) -> None:
     flutter = follow(history.flutter, at, absolute(onset), following_rate(history, 0.7))
     around = load(history.level, at) + load(history.level, at + 1)
     around += load(history.level, at + 2 * _EDGE - 1) + load(history.level, at + 2 * _EDGE)
-    peakiness = _limited(level - around * 0.25)
+    peakiness = limited(level - around * 0.25)
     steadiness = peakiness * load(history.steady_peaks, at)
     follow(history.steady_peaks, at, peakiness + 1e-9, following_rate(history, 0.2))
 
     store(history.fast_floor, at, fast)
     store(history.slow_floor, at, slow)
     store(history.peak, at, peak)
-    store(history.spectrum, at, magnitude * known)
-    store(history.floors[0], at, exp(slow) * known)
-    store(history.floors[1], at, exp(fast) * known)
+    store(history.magnitudes, at, magnitude)
+    store(history.spectrum, at, exp(level * COMPRESSION) * known)
+    store(history.floors[0], at, exp(slow * COMPRESSION) * known)
+    store(history.floors[1], at, exp(fast * COMPRESSION) * known)
     cues = history.cues
-    store(cues[0], at, (_limited(level - slow) - 0.8) * known)
-    store(cues[1], at, (_limited(level - fast) - 0.4) * known)
+    store(cues[0], at, (limited(level - slow) - 0.8) * known)
+    store(cues[1], at, (limited(level - fast) - 0.4) * known)
     store(cues[2], at, onset * 1.5 * known)
-    store(cues[3], at, _limited(level - average) * known)
-    store(cues[4], at, (_limited(level - peak) + 0.8) * known)
+    store(cues[3], at, limited(level - average) * known)
+    store(cues[4], at, (limited(level - peak) + 0.8) * known)
     store(cues[5], at, (absolute(peakiness) - 0.35) * 2.0 * known)
     store(cues[6], at, steadiness * 3.0 * known)
     store(cues[7], at, (flutter - 0.35) * 4.0 * known)
     store(cues[8], at, peakiness * known)
-    store(cues[9], at, (_limited(smooth - slow) - 0.8) * known)
+    store(cues[9], at, (limited(smooth - slow) - 0.8) * known)
 
 
 @inline_step

@@ -113,6 +113,23 @@ def _scaled_by_power_of_two(builder: Any, value: Any, exponent: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(value, _INTEGERS), shift), _FLOATS)
 
 
+def _fold(width: int) -> Any:
+    """Halve two operands by adding neighbouring runs of `width` lanes, and pack them into one.
+
+    Folding sixteen operands by 8, 4, 2 and 1 sums each of them, in far fewer steps than `total`.
+    """
+    order = [lane for lane in range(2 * LANES) if not lane & width]
+    if width < 4:  # Moves within 128 bits are the cheap ones.
+        order.sort(key=lambda lane: lane % LANES // 4)
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        orders = (ir.Constant(_INTEGERS, [lane + skip for lane in order]) for skip in (0, width))
+        return builder.fadd(*(builder.shuffle_vector(a, b, each) for each in orders))
+
+    return _operation(build)
+
+
+fold_8, fold_4, fold_2, fold_1 = map(_fold, (8, 4, 2, 1))
 splat = _operation(lambda builder, a: a)
 total = _operation(_sum, types.float32)
 reverse = _operation(lambda builder, a: _shuffled(builder, a, reversed(range(LANES))))

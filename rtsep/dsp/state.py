@@ -9,6 +9,7 @@ import numpy as np
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.dsp.history import HISTORY
 from rtsep.dsp.lanes import LANES
+from rtsep.dsp.layout import SUMMARY_SIZE
 
 SOURCE_SLOTS = LANES
 _BANDS, _SOURCES = (BAND_COUNT,), (SOURCE_SLOTS,)
@@ -17,7 +18,8 @@ _SIZES = "channels sources parts atom_count hop latency fft_size run_count buses
 _COUNTERS = "filled position nonfinite_samples started penalty"
 _ADDRESSES = """
     input_rings pending analysis_window synthesis_window samples spectra bins fft_tables fft_work
-    band_runs band_weights atoms mask_atoms atom_table groups
+    band_runs band_weights atoms mask_atoms atom_table work_table groups context_weights
+    band_table trace
 """
 
 STATE = np.dtype(
@@ -28,14 +30,18 @@ STATE = np.dtype(
         ("ratios", "f4", _BANDS),
         ("fitted", "f4", _BANDS),
         ("masks", "f4", (SOURCE_SLOTS, BAND_COUNT)),
+        ("summaries", "f4", (SOURCE_SLOTS, 2 * SUMMARY_SIZE)),
+        ("scratch", "f4", (2 * SUMMARY_SIZE,)),
         ("gains", "f4", _SOURCES),
         ("wanted_gains", "f4", _SOURCES),
         ("ramp_targets", "f4", _SOURCES),
         ("ramp_steps", "f4", _SOURCES),
         ("source_powers", "f4", _SOURCES),
+        ("part_sizes", "f4", _SOURCES),
         ("part_starts", "i4", _SOURCES),
         ("part_sources", "i4", _SOURCES),
         *((name, np.intp) for name in f"{_SIZES} {_COUNTERS} {_ADDRESSES}".split()),
+        ("scene_size", "f4"),
         ("sparsity", "f4"),
         ("input_power", "f4"),
         ("output_power", "f4"),

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp import fft
+from rtsep.dsp import fft, layout, masks
 from rtsep.dsp.bands import BAND_COUNT, to_bands, to_bins
-from rtsep.dsp.history import count_frame, observe
+from rtsep.dsp.history import count_frame, following_rate, observe
 from rtsep.dsp.jit import array_at, inline_step, kernel, step
 from rtsep.dsp.lanes import LANES, load, splat, store, total
+from rtsep.dsp.products import accumulate
 from rtsep.dsp.state import STATE
-from rtsep.dsp.updates import estimate_masks
+from rtsep.dsp.updates import estimate_spectra, trace_of
 
 RAMP_SECONDS = 0.02
 METER_SECONDS = 0.1
@@ -54,7 +55,8 @@ def process(state_address: int, block: Any, outputs: Any, frames: int) -> None:
 def _process_frame(state: Any) -> None:
     _analyse(state)
     if observe(state.history, state.powers):
-        estimate_masks(state)
+        estimate_spectra(state)
+        _build_masks(state)
         count_frame(state.history)
     _ramp_gains(state)
     _mix_masks(state)
@@ -137,6 +139,28 @@ def _analyse(state: Any) -> None:
             store(bins, at, load(bins, at) + (re * re + im * im) * (1 / state.channels))
     runs, weights = _band_tables(state)
     to_bands(bins, state.powers, runs, weights)
+
+
+@step
+def _build_masks(state: Any) -> None:
+    history, trace = state.history, trace_of(state)
+    weights = array_at(state.band_table, (state.parts, layout.BAND_ROWS, BAND_COUNT), np.float32)
+    for part in range(state.parts):
+        term = trace[part, masks.SUMMARY_TERM]
+        for at in range(0, BAND_COUNT, LANES):
+            store(term, at, 0.0)
+        for at in range(0, 2 * layout.SUMMARY_SIZE, LANES):
+            accumulate(weights[part, layout.FROM_SUMMARIES :], state.summaries[part], at, term)
+    masks.first_masks(trace, weights, history.spectrum, history.cues, history.known)
+    recent = following_rate(history, masks.RECENT_SECONDS)
+    lasting = following_rate(history, masks.LASTING_SECONDS)
+    masks.final_masks(trace, trace, weights, history.spectrum, history.magnitudes, recent, lasting)
+    for at in range(0, state.sources * BAND_COUNT, LANES):
+        store(state.masks, at, 0.0)
+    for part in range(state.parts):
+        mask = state.masks[state.part_sources[part]]
+        for at in range(0, BAND_COUNT, LANES):
+            store(mask, at, load(mask, at) + masks.cell(trace, part, masks.MASK, at))
 
 
 @inline_step

@@ -34,6 +34,19 @@ class Controls:
         self._source(source)[parameter] = find_parameter(SOURCE_PARAMETERS, parameter).check(value)
         self.publish()
 
+    def set_many(
+        self, sources: Mapping[str, Mapping[str, float]], parameters: Mapping[str, float]
+    ) -> None:
+        """Move several controls in one write."""
+        with self._lock:
+            for name, value in parameters.items():
+                self._values[name] = find_parameter(PARAMETERS, name).check(value)
+            for source, values in sources.items():
+                for name, value in values.items():
+                    row = find_parameter(SOURCE_PARAMETERS, name)
+                    self._source(source)[name] = row.check(value)
+        self.publish()
+
     def publish(self) -> None:
         with self._lock:
             gains = list(effective_gains(self._sources, self._values).values())

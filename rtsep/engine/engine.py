@@ -5,16 +5,16 @@ import numbers
 
 import numpy as np
 
-from rtsep.dsp import fft, stream
-from rtsep.dsp.bands import band_tables, known_bands
+from rtsep.dsp import fft, masks, stream
+from rtsep.dsp.bands import BAND_COUNT, band_tables, known_bands
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.history import prepare_history
 from rtsep.dsp.state import STATE, aligned_zeros
-from rtsep.dsp.updates import NORMS
+from rtsep.dsp.updates import ACTIVITY, WORK_ROWS
 from rtsep.engine import parameters as limits
 from rtsep.engine.controls import Controls
 from rtsep.engine.scene import Scene
-from rtsep.engine.tables import scene_tables
+from rtsep.engine.tables import join_parts, padded_groups, part_of
 from rtsep.errors import RtsepError
 
 
@@ -53,6 +53,7 @@ class Engine:
 
         controls = self._controls = Controls(scene, self._state)
         self.get, self.set = controls.get, controls.set
+        self.set_many = controls.set_many
         self.get_source, self.set_source = controls.get_source, controls.set_source
         self.process(np.zeros((0, self.channels), np.float32))
 
@@ -102,7 +103,7 @@ class Engine:
             raise RtsepError(f"there is no source {name!r}")
         part = self.scene.names.index(name)
         model = self.scene.parts[part][0]
-        norms = self._arrays["atom_table"][NORMS, self._state["part_starts"][part] :]
+        norms = self._arrays["work_table"][ACTIVITY, self._state["part_starts"][part] :]
         activity = np.bincount(model.groups, norms[: len(model.groups)], len(model.credits))
         return activity / max(activity.sum(), 1e-30)
 
@@ -138,8 +139,20 @@ class Engine:
 
     def _lay_out_models(self) -> None:
         models, sources = zip(*self.scene.parts, strict=True)
-        starts, tables = scene_tables(list(models))
-        self._hold(**tables)
+        tables = join_parts([part_of(model) for model in models])
+        starts = tables.starts
+        self._hold(
+            atoms=tables.atoms,
+            mask_atoms=tables.mask_atoms,
+            atom_table=tables.atom_table,
+            context_weights=tables.context_weights,
+            band_table=tables.band_table,
+            groups=np.concatenate([padded_groups(model) for model in models]),
+            work_table=np.zeros((WORK_ROWS, starts[-1]), np.float32),
+            trace=np.zeros((len(models), masks.TRACE_ROWS, BAND_COUNT), np.float32),
+        )
+        self._state["part_sizes"][: len(models)] = tables.sizes
+        self._state["scene_size"] = tables.sizes.sum()
         self._state["part_starts"][: len(starts)] = starts
         self._state["part_sources"][: len(sources)] = sources
         self._state["parts"] = len(models)

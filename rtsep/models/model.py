@@ -9,6 +9,7 @@ import numpy as np
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.errors import RtsepError
 from rtsep.models.names import check_name, name_from_words
+from rtsep.models.tuning import sketch_shapes, tuning_shapes
 
 __all__ = ["BANDS_LAYOUT", "POWER_BINS_LAYOUT", "Credit", "Model", "check_name", "name_from_words"]
 
@@ -16,6 +17,7 @@ BANDS_LAYOUT = "bands-1"
 POWER_BINS_LAYOUT = "power-bins"
 MAX_ATOMS = 8_192
 MAX_BINS = 16_385
+_LARGEST_VALUE = 1e4
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,12 @@ class Model:
             return "has atoms that are empty, negative or not finite"
         if groups.shape != (len(atoms),) or groups.min() < 0 or groups.max() >= len(self.credits):
             return "has atoms that belong to none of its examples"
+        if (np.diff(groups) < 0).any():
+            return "has atoms that are not in the order of its examples"
+        if self.tuning and not _fits(self.tuning, tuning_shapes(len(atoms))):
+            return "has tuning that does not fit its atoms"
+        if self.sketch and not _fits(self.sketch, sketch_shapes(self.sketch)):
+            return "has a sketch that does not fit its bands"
         if not 0 < self.bandwidth_hz < 1e6:
             return "has no valid bandwidth"
         return None
@@ -90,3 +98,10 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.atoms)} atoms from {len(self.credits)} examples>"
+
+
+def _fits(arrays: dict[str, np.ndarray], shapes: dict[str, tuple[int, ...]]) -> bool:
+    return arrays.keys() == shapes.keys() and all(
+        array.shape == shapes[name] and array.size and (np.abs(array) < _LARGEST_VALUE).all()
+        for name, array in arrays.items()
+    )

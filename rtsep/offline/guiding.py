@@ -15,8 +15,7 @@ from rtsep.offline.masking import masked_stems
 from rtsep.offline.matching import Match, MusicReference, SpeechReference
 from rtsep.offline.recording import Notice, Recording, by_name, ignore
 from rtsep.offline.soundtrack import STFT, Soundtrack
-from rtsep.training.examples import SILENT_PEAK
-from rtsep.training.examples import _mono as mono
+from rtsep.training.examples import SILENT_PEAK, mono
 
 STEMS = ("speech", "music", "background")
 SHORTEST_SECONDS = 1

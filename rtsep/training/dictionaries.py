@@ -5,14 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from rtsep.dsp.analysis import band_powers
+from rtsep.dsp.analysis import band_powers, compressed
 from rtsep.dsp.bands import CENTRES_HZ, WIDTHS_HZ
 from rtsep.dsp.nmf import learn_atoms
 from rtsep.models.model import Model
 from rtsep.training.examples import Example
 
 THREADS = 2
-USUAL_ATOMS = 94
+# With the two floor atoms, these fill whole lanes.
+USUAL_ATOMS, VOICE_ATOMS = 94, 254
 _MOST_ATOMS_PER_EXAMPLE = 30
 _MOST_FRAMES = 1_500
 _ACTIVE_RANGE_DB = 35
@@ -48,7 +49,7 @@ def plain_model(name: str, examples: Sequence[Example], atoms: int = USUAL_ATOMS
     counts = shares.clip(1, _MOST_ATOMS_PER_EXAMPLE)
 
     def learn(index: int) -> np.ndarray:
-        magnitudes = np.sqrt(active_powers(examples[index]) + np.float32(1e-12))
+        magnitudes = compressed(active_powers(examples[index]))
         return learn_atoms(magnitudes, counts[index], np.random.default_rng(index))
 
     with ThreadPoolExecutor(THREADS) as pool:

@@ -106,7 +106,7 @@ def _sampled(name: str, pieces: Iterable[np.ndarray], samplerate: int) -> np.nda
         if np.ptp(piece, axis=0).max() < 2 * SILENT_PEAK:
             continue
         if heard % stride == 0:
-            kept.append(_mono(piece))
+            kept.append(mono(piece))
         heard += 1
         if len(kept) > _MOST_PIECES:
             kept, stride = kept[::2], stride * 2
@@ -119,7 +119,7 @@ def _sampled(name: str, pieces: Iterable[np.ndarray], samplerate: int) -> np.nda
     return audio / peak if peak > 1 else audio
 
 
-def _mono(piece: np.ndarray) -> np.ndarray:
+def mono(piece: np.ndarray) -> np.ndarray:
     mean, spreads = piece.mean(axis=1), piece.std(axis=0, dtype=np.float64)
     channels_cancel = mean.std(dtype=np.float64) < 0.1 * spreads.max()
     return piece[:, spreads.argmax()].copy() if channels_cancel else mean

@@ -4,12 +4,25 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from threadpoolctl import threadpool_limits
+
+from rtsep.engine.parameters import BACKGROUND
+from rtsep.engine.scene import SPEECH
+from rtsep.engine.tables import part_of
+from rtsep.errors import RtsepError
 from rtsep.models.library import Library
 from rtsep.models.model import Model, check_name
-from rtsep.training.dictionaries import plain_model
+from rtsep.training.company import Company, Newcomer
 from rtsep.training.examples import ExampleSource, Notice, load_examples
+from rtsep.training.learner import Learner
+from rtsep.training.rehearsals import Cast, Fixed, Player
+from rtsep.training.tuning import tune
 
 Progress = Callable[[str, float], None]
+
+# Counts, not times, so that the same examples always give the same model.
+_BASE_STEPS, _STEPS_PER_EXAMPLE, _MOST_STEPS = 100, 22, 540
+_PACE = 1.0
 
 
 def train(
@@ -23,11 +36,56 @@ def train(
     progress: Progress | None = None,
     notice: Notice | None = None,
 ) -> Model:
-    """Learn a sound from recordings of it: files, or folders of them."""
-    from rtsep.errors import RtsepError
+    """Learn a sound from recordings of it: files, or folders of them.
 
-    if check_name(name) == "background":
-        raise RtsepError("'background' is the name for all that is not named; choose another")
-    if progress:
-        progress(f"Learning {name}", 0)
-    return replace(plain_model(name, load_examples(examples, notice)), aliases=tuple(aliases))
+    The model is tuned against the library's models and the background, unless `quick` is set.
+    `against` takes recordings of one sound that it must be told from, such as another voice.
+    `progress(stage, fraction)` and `notice(line)` are told how it goes. Nothing is saved.
+    """
+    name, report = check_sound_name(name), progress or (lambda stage, fraction: None)
+    if quick and against:
+        raise RtsepError("a model is told from its rival by tuning, so it cannot also be quick")
+    report(f"Learning {name}", 0)
+    with threadpool_limits(1):
+        loaded = load_examples(examples, notice)
+        rivals = load_examples(against, notice) if against else []
+        company = Company(Library.of(library))
+        newcomer = company.welcome(name, loaded, tuned=not quick)
+        rival = company.welcome("rival", rivals) if rivals else None
+    model = newcomer.model
+    if not quick:
+        steps = min(_BASE_STEPS + _STEPS_PER_EXAMPLE * len(loaded), _MOST_STEPS)
+        steps = _MOST_STEPS if rival else steps
+        model = _tuned(newcomer, rival, company, steps, lambda done: report(f"Tuning {name}", done))
+    return replace(model, aliases=tuple(aliases))
+
+
+def check_sound_name(name: str) -> str:
+    if name.casefold() == BACKGROUND:
+        raise RtsepError(f"{BACKGROUND!r} is the name for all that is not named; choose another")
+    return check_name(name)
+
+
+def _tuned(
+    newcomer: Newcomer,
+    rival: Newcomer | None,
+    company: Company,
+    steps: int,
+    progress: Callable[[float], None],
+) -> Model:
+    model, rivals = newcomer.model, []
+    if rival:
+        rivals = [Player(rival.sound, Learner(rival.model, _PACE))]
+        # Other voices must then have somewhere to go: the background keeps its model of speech.
+        model = replace(model, is_voice=model.is_voice and not rival.model.is_voice)
+    learner = Learner(model, _PACE)
+    cast = Cast(
+        leads=[Player(newcomer.sound, learner, model.is_voice)],
+        others=company.without(newcomer.kin),
+        speech=company.players[SPEECH],
+        background=Fixed(part_of(company.background)),
+        room=company.room,
+        rivals=rivals,
+    )
+    tune(cast, steps, progress)
+    return learner.model()

@@ -1,0 +1,85 @@
+"""How wrong a mask is, and the derivative of that by the mask.
+
+Squared error alone is content with a hiss in every pause and with speech whose quiet parts are
+gone, so the stem that will be heard is also judged on its loudness in bands like the ear's, and a
+voice on the shape of its envelopes, which carries intelligibility.
+"""
+
+import numpy as np
+
+from rtsep.dsp.bands import CENTRES_HZ
+from rtsep.training.mixtures import Batch
+
+ERROR_FLOOR = 10 ** (-25 / 10)
+LOUDNESS_WEIGHT = 0.3
+ENVELOPE_WEIGHT = 1.5
+_LOUDNESS_EXPONENT, _LOUDNESS_FLOOR, _THRESHOLD = 0.23, 3e-4, 1e-6
+_ENVELOPE_FRAMES = 32
+
+Loss = tuple[float, np.ndarray]
+
+
+def _pooling(edges_hz: np.ndarray) -> np.ndarray:
+    inside = (CENTRES_HZ[:, None] >= edges_hz[:-1]) & (CENTRES_HZ[:, None] < edges_hz[1:])
+    return inside[:, inside.any(axis=0)].astype(np.float32)
+
+
+_EAR = _pooling(np.array([0, *np.geomspace(350, 8_000, 27) - 250, 12_000, 24_000]))
+_EAR_HZ = CENTRES_HZ @ _EAR / _EAR.sum(axis=0)
+_EAR_WEIGHTS = np.where((_EAR_HZ > 100) & (_EAR_HZ < 8_000), 1, 0.3).astype(np.float32)
+_THIRD_OCTAVES = _pooling(150 * 2 ** ((np.arange(16) - 0.5) / 3))
+
+
+def _per_excerpt(batch: Batch, values: np.ndarray) -> np.ndarray:
+    return values.reshape(-1, batch.observed.frames, values.shape[-1])
+
+
+def squared_error(batch: Batch, source: int, mask: np.ndarray) -> Loss:
+    """The log of each excerpt's error, relative to its mixture."""
+    miss = mask * batch.observed.powers - batch.overlaps[source]
+    errors = mask * (miss - batch.overlaps[source]) + batch.source_powers[source]
+    totals = _per_excerpt(batch, errors).mean(axis=(1, 2)) * mask.shape[1] + ERROR_FLOOR
+    slopes = _per_excerpt(batch, miss) * (2 / len(mask) / totals)[:, None, None]
+    return float(np.log(totals).mean()), slopes.reshape(mask.shape)
+
+
+def heard_error(batch: Batch, source: int, mask: np.ndarray, is_voice: bool) -> Loss:
+    passed, truth = mask * batch.observed.powers, batch.source_powers[source]
+    powers = mask * passed
+    loss, d_pooled = _loudness_error(batch, powers @ _EAR, truth @ _EAR)
+    weight = LOUDNESS_WEIGHT if is_voice else LOUDNESS_WEIGHT / 2
+    loss, d_powers = weight * loss, (weight * d_pooled) @ _EAR.T
+    if is_voice:
+        mismatch, d_pooled = _envelope_error(powers @ _THIRD_OCTAVES, truth @ _THIRD_OCTAVES)
+        loss += ENVELOPE_WEIGHT * mismatch
+        d_powers += (ENVELOPE_WEIGHT * d_pooled) @ _THIRD_OCTAVES.T
+    return loss, 2 * passed * d_powers
+
+
+def _loudness_error(batch: Batch, powers: np.ndarray, truth: np.ndarray) -> Loss:
+    loudness = (powers + _THRESHOLD) ** _LOUDNESS_EXPONENT
+    miss = loudness - (truth + _THRESHOLD) ** _LOUDNESS_EXPONENT
+    totals = _per_excerpt(batch, _EAR_WEIGHTS * miss**2).mean(axis=(1, 2)) + _LOUDNESS_FLOOR
+    slopes = _EAR_WEIGHTS * miss * loudness / (powers + _THRESHOLD)
+    scales = 2 * _LOUDNESS_EXPONENT / miss.size / totals
+    slopes = _per_excerpt(batch, slopes) * scales[:, None, None]
+    return float(np.log(totals).mean()), slopes.reshape(powers.shape)
+
+
+def _envelope_error(powers: np.ndarray, truth: np.ndarray) -> Loss:
+    """One minus the correlation of each band's envelope with the truth's, where there is speech."""
+    envelope, true_envelope = (
+        np.sqrt(each + 1e-7).reshape(-1, _ENVELOPE_FRAMES, each.shape[1])
+        for each in (powers, truth)
+    )
+    speaking = (true_envelope**2).sum(axis=(1, 2), keepdims=True) > 0.5
+    weights = speaking.astype(np.float32) / envelope[:, 0].size
+    swing, true_swing = (e - e.mean(axis=1, keepdims=True) for e in (envelope, true_envelope))
+    size, true_size = (
+        np.sqrt((each**2).sum(axis=1, keepdims=True) + 1e-7) for each in (swing, true_swing)
+    )
+    correlation = (swing * true_swing).sum(axis=1, keepdims=True) / (size * true_size)
+    d_envelope = weights * (correlation * swing / size - true_swing / true_size) / size
+    return float((weights * (1 - correlation)).sum()), (d_envelope / envelope / 2).reshape(
+        powers.shape
+    )

@@ -1,0 +1,82 @@
+"""The kernel against the oracle under every penalty, and what each penalty is for."""
+
+import math
+
+import numpy as np
+import pytest
+
+from rtsep.dsp import layout
+from rtsep.dsp.analysis import band_powers, fit_spectra
+from rtsep.dsp.bands import known_bands
+from rtsep.dsp.framing import Framing
+from rtsep.engine.engine import Engine
+from rtsep.engine.parameters import PARAMETERS
+from rtsep.models.model import Credit, Model
+from rtsep.models.tuning import plain_tuning
+from tests.engine.frames import engine_frames, random_scene, scene_of
+from tests.engine.oracle import Oracle
+
+PENALTIES = PARAMETERS["penalty"].choices
+RATE = 16_000
+
+
+@pytest.mark.parametrize(("rate", "latency_ms"), [(16_000, 64), (44_100, 10)])
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_the_kernel_matches_the_oracle(penalty, rate, latency_ms):
+    scene, framing = random_scene(), Framing.for_latency(rate, latency_ms)
+    powers, masks = engine_frames(scene, rate, latency_ms, penalty=penalty, sparsity=3)
+    timing = framing.hop_seconds, math.ceil(framing.window / framing.hop), framing.latency / rate
+    oracle = Oracle(scene.models, known_bands(rate / 2), *timing, penalty, 3)
+    expected = np.stack([oracle.masks(frame) for frame in powers], axis=1)
+    np.testing.assert_allclose(masks, expected, atol=3e-3)
+
+
+def chord(*frequencies_hz):
+    time = np.arange(3 * RATE) / RATE
+    return sum(np.sin(2 * np.pi * hz * time) for hz in frequencies_hz) / 10
+
+
+def pulsed(audio):
+    return audio * (np.arange(len(audio)) % 4_000 < 2_000)
+
+
+def model_of(name, *examples):
+    atoms = np.repeat([fit_spectra(band_powers(x, RATE).mean(axis=0)) for x in examples], 3, axis=0)
+    groups = np.repeat(np.arange(len(examples)), 3)
+    # The paper's setting: plain steps, and no atoms that follow the noise floor.
+    tuning = plain_tuning(len(atoms))
+    tuning["atom_table"][layout.STEP : layout.STRENGTH] = 0
+    tuning["atom_table"][layout.STRENGTH : layout.FROM_CONTEXT] = math.log(0.5)
+    tuning["atom_table"][layout.START, len(atoms) :] = -30
+    return Model(name, atoms, groups, (Credit(""),) * len(examples), RATE / 2, tuning=tuning)
+
+
+def after(audio, scene, penalty, sparsity):
+    engine = Engine(scene, RATE, 1, 20, raw_stems=True)
+    engine.set_many({}, {"penalty": penalty, "sparsity": sparsity})
+    return engine, engine.process(audio[:, None])[RATE:, engine.raw_bus :, 0].std(axis=0)
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_each_penalty_switches_off_an_irrelevant_example(penalty):
+    heard, similar = (300, 500, 700, 900, 1_300), (300, 500, 700, 1_700, 2_100)
+    scene = scene_of(model_of("sound", chord(*heard), chord(*similar)))
+
+    def irrelevant_share(sparsity):
+        engine, _ = after(pulsed(chord(*heard)), scene, penalty, sparsity)
+        return engine.example_activity("sound")[1]
+
+    assert irrelevant_share(0) > 0.1
+    assert irrelevant_share(10) < irrelevant_share(0) / 3
+
+
+@pytest.mark.parametrize("kind", ["component", "block"])
+def test_the_relative_form_keeps_a_quiet_source_from_vanishing(kind):
+    loud, quiet = chord(300, 500, 700, 900), chord(300, 500, 1_100, 1_300)
+    scene = scene_of(model_of("loud", loud), model_of("quiet", quiet))
+
+    def quiet_level(penalty, sparsity):
+        return after(pulsed(loud + quiet / 5), scene, penalty, sparsity)[1][1]
+
+    assert quiet_level(kind, 10) < 0.5 * quiet_level(kind, 0)
+    assert quiet_level(f"relative-{kind}", 10) > 0.8 * quiet_level(kind, 0)

@@ -1,0 +1,13 @@
+"""Measures of separation that several tests share."""
+
+import numpy as np
+
+
+def si_sdr(truth, estimate):
+    truth, estimate = np.ravel(truth).astype(float), np.ravel(estimate).astype(float)
+    wanted = (truth @ estimate) ** 2 / (truth @ truth)
+    return 10 * np.log10(wanted / max(estimate @ estimate - wanted, 1e-20))
+
+
+def improvement(truth, estimate, mixture):
+    return si_sdr(truth, estimate) - si_sdr(truth, mixture)

@@ -1,0 +1,78 @@
+"""What tuning optimises is what the kernel computes, and its gradient is the true one."""
+
+import numpy as np
+import pytest
+
+from rtsep.dsp import layout
+from rtsep.dsp.bands import known_bands
+from rtsep.dsp.framing import Framing
+from rtsep.engine.tables import band_atoms, join_parts, lay_out, part_of
+from rtsep.files.demo import demo_clip
+from rtsep.training.examples import Example
+from rtsep.training.learner import parameter_gradients
+from rtsep.training.mixtures import observe_excerpts
+from rtsep.training.rehearsals import Cast, Fixed, Player, Rehearsal, draw_batch
+from rtsep.training.sounds import CLASS_VARIATION, RecordedSound, RoomNoise
+from rtsep.training.tuning import rehearsal_loss
+from rtsep.training.unrolled import Unrolled
+from tests.engine.frames import engine_frames, random_scene
+
+
+@pytest.mark.parametrize(("rate", "latency_ms"), [(16_000, 64), (48_000, 20), (8_000, 8)])
+def test_the_forward_pass_equals_the_kernel(rate, latency_ms):
+    scene = random_scene()
+    powers, kernel_masks = engine_frames(scene, rate, latency_ms)
+    framing = Framing.for_latency(rate, latency_ms)
+    observed = observe_excerpts([powers], len(powers), framing, known_bands(rate / 2))
+    masks = Unrolled(join_parts([part_of(model) for model in scene.models]), observed).masks
+    assert kernel_masks.std() > 0.1
+    np.testing.assert_allclose(masks, kernel_masks, atol=2e-3)
+
+
+ROW_GROUPS = [
+    ("log_atoms", slice(None)),
+    ("mask_gains", slice(None)),
+    ("context_weights", slice(None)),
+    ("atom_table", slice(layout.START, layout.COST)),
+    ("atom_table", slice(layout.COST, layout.STEP)),
+    ("atom_table", slice(layout.STEP, layout.STRENGTH)),
+    ("atom_table", slice(layout.STRENGTH, layout.FROM_CONTEXT)),
+    ("atom_table", slice(layout.FROM_CONTEXT, layout.TO_RECALL)),
+    ("atom_table", slice(layout.TO_RECALL, layout.FROM_RECALL)),
+    ("atom_table", slice(layout.FROM_RECALL, None)),
+    ("band_table", slice(0, layout.FIRST_BIAS)),
+    *(("band_table", slice(r, r + 1)) for r in range(layout.FIRST_BIAS, layout.FROM_SUMMARIES)),
+    ("band_table", slice(layout.FROM_SUMMARIES, None)),
+]
+
+
+@pytest.mark.parametrize("is_voice", [True, False])
+def test_the_gradient_matches_finite_differences(is_voice):
+    demo, models = demo_clip(), random_scene().models
+    sounds = [
+        RecordedSound([Example(audio, demo.samplerate, None)], CLASS_VARIATION)
+        for audio in demo.sources.values()
+    ]
+    parts = [Fixed(part_of(model)) for model in models]
+    players = [Player(sounds[0], parts[0], is_voice), Player(sounds[1], parts[1])]
+    rehearsal = Rehearsal(players[: 1 + is_voice], parts[1 + is_voice :])
+    cast = Cast(players, players, players[1], parts[2], RoomNoise())
+    batch = draw_batch(cast, rehearsal, np.random.default_rng(3))
+    start = models[0].tuning | {"log_atoms": np.log(band_atoms(models[0]))}
+
+    def evaluate(values):
+        atoms = np.exp(values["log_atoms"])
+        first = lay_out(atoms / atoms.sum(axis=1, keepdims=True), values)
+        tables = join_parts([first, parts[1].tables, parts[2].tables])
+        unrolled = Unrolled(tables, batch.observed)
+        loss, d_masks = rehearsal_loss(rehearsal, batch, unrolled.masks, removing=True)
+        return loss, parameter_gradients(tables, unrolled.backward(d_masks, [True] * 3), 0)
+
+    _, gradients = evaluate(start)
+    for name, rows in ROW_GROUPS:
+        direction = np.zeros_like(start[name])
+        direction[rows] = 0.003 * np.sign(gradients[name][rows])
+        above, below = (evaluate(start | {name: start[name] + s * direction})[0] for s in (1, -1))
+        predicted = np.sum(gradients[name] * direction)
+        assert predicted > 1e-6, (name, rows)
+        assert (above - below) / 2 == pytest.approx(predicted, rel=0.03, abs=1e-6), (name, rows)
