@@ -20,7 +20,8 @@ _WEIGHTED_CUES = 7
 CONTEXT_SIZE = (CUE_COUNT + 1) * ZONES + _WEIGHTED_CUES + 1
 # Atoms are fitted to magnitudes raised to this power, which lets quiet bands count for more.
 COMPRESSION = 0.7
-SILENT_POWER = 1e-22
+# 150 dB down, under any converter's noise: a muted input, which the floors must not follow.
+SILENT_POWER = 1e-15
 _DYNAMIC_RANGE = 1e-9
 _NEPERS_PER_DB = math.log(10) / 20
 _EDGE = 3

@@ -18,7 +18,7 @@ from rtsep.dsp.products import accumulate, project
 from rtsep.dsp.sparsity import BLOCK, PLAIN, RELIEF, follow_norms, log_factor, pool_examples
 
 # The rows of the work table, which has a column per atom. NORMS has a row per update.
-ACTIVATIONS, PRIOR, POOLED, ACTIVITY, NORMS = range(5)
+ACTIVATIONS, PRIOR, MEASURED, POOLED, ACTIVITY, NORMS = range(6)
 WORK_ROWS = NORMS + UPDATES
 # A multiplicative update cannot revive a zero, and denormals are slow.
 TINY_ACTIVATION = 1e-10
@@ -151,6 +151,20 @@ def _recall(state: Any, part: int) -> None:
 
 
 @step
+def _with_feedback(state: Any) -> Any:
+    """Mix past frames' final activations into what the norms follow.
+
+    A group that has lost ground then loses more in the next frame, until it is off. Tuning cannot
+    see through this loop, so it opens only as sparsity is raised beyond the tuned strength.
+    """
+    work, own = _tables(state)[1], 1 / state.sparsity
+    for at in range(0, state.atom_count, LANES):
+        mixed = load(work[ACTIVATIONS], at) * own + load(work[ACTIVITY], at) * (1 - own)
+        store(work[MEASURED], at, mixed)
+    return work[MEASURED]
+
+
+@step
 def _update(state: Any, update: int) -> Any:
     """One pass over the atoms: update each activation and add its atom to the next fit."""
     table, work = _tables(state)
@@ -164,10 +178,11 @@ def _update(state: Any, update: int) -> Any:
     rate = following_rate(state.history, layout.NORM_SECONDS[update])
     is_last, lanes = update == UPDATES - 1, splat(0.0)
     next_atoms = _atom_rows(state, state.mask_atoms) if is_last else atoms
+    measured = _with_feedback(state) if state.sparsity > 1 else activations
     sizes = work[POOLED] if state.penalty & BLOCK else norms
     for part in range(state.parts):
         start, stop = np.intp(state.part_starts[part]), np.intp(state.part_starts[part + 1])
-        part_norm = follow_norms(activations, norms, norms, start, stop, rate)
+        part_norm = follow_norms(measured, norms, norms, start, stop, rate)
         per_mean, relief = np.float32(state.part_sizes[part] / part_norm), np.float32(RELIEF)
         if state.penalty & PLAIN:
             per_mean, relief = state.scene_size, np.float32(0)

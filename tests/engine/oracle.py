@@ -74,7 +74,9 @@ class Oracle:
             h = [part / sum(map(np.sum, h)) + 1e-10 for part in h]
             ratio = v / (np.concatenate(h) @ np.vstack(W) + 1e-9) + 1 - self.known
             for j, table in enumerate(tables):
-                norms = self.average((j, update), h[j], NORM_SECONDS[update])
+                own_share, past = 1 / max(1, self.sparsity), self.memory.get((j, "final"), 0)
+                followed = own_share * h[j] + (1 - own_share) * past
+                norms = self.average((j, update), followed, NORM_SECONDS[update])
                 mean = norms.mean() if "relative" in self.penalty else 1 / sum(map(len, h))
                 if "block" in self.penalty:
                     groups = np.r_[self.models[j].groups + 2, 0, 1]
@@ -90,6 +92,8 @@ class Oracle:
                     prior = prior + summaries[j][1] @ table[rows.FROM_RECALL :]
                 step = np.exp(table[rows.STEP + update])
                 h[j] = h[j] * (W[j] @ ratio * (1 + Q) / (1 + P)) ** step * np.exp(prior)
+        for j, part in enumerate(h):
+            self.average((j, "final"), part / sum(map(np.sum, h)), 0.5)
         estimates = [
             part @ np.vstack([atoms * np.exp(tuning["mask_gains"]), floors])
             for part, atoms, tuning in zip(h, own, tunings, strict=True)

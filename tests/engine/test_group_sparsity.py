@@ -20,13 +20,13 @@ PENALTIES = PARAMETERS["penalty"].choices
 RATE = 16_000
 
 
-@pytest.mark.parametrize(("rate", "latency_ms"), [(16_000, 64), (44_100, 10)])
+@pytest.mark.parametrize(("rate", "latency_ms", "sparsity"), [(16_000, 64, 1), (44_100, 10, 3)])
 @pytest.mark.parametrize("penalty", PENALTIES)
-def test_the_kernel_matches_the_oracle(penalty, rate, latency_ms):
+def test_the_kernel_matches_the_oracle(penalty, rate, latency_ms, sparsity):
     scene, framing = random_scene(), Framing.for_latency(rate, latency_ms)
-    powers, masks = engine_frames(scene, rate, latency_ms, penalty=penalty, sparsity=3)
+    powers, masks = engine_frames(scene, rate, latency_ms, penalty=penalty, sparsity=sparsity)
     timing = framing.hop_seconds, math.ceil(framing.window / framing.hop), framing.latency / rate
-    oracle = Oracle(scene.models, known_bands(rate / 2), *timing, penalty, 3)
+    oracle = Oracle(scene.models, known_bands(rate / 2), *timing, penalty, sparsity)
     expected = np.stack([oracle.masks(frame) for frame in powers], axis=1)
     np.testing.assert_allclose(masks, expected, atol=3e-3)
 
@@ -67,7 +67,7 @@ def test_each_penalty_switches_off_an_irrelevant_example(penalty):
         return engine.example_activity("sound")[1]
 
     assert irrelevant_share(0) > 0.1
-    assert irrelevant_share(10) < irrelevant_share(0) / 3
+    assert irrelevant_share(10) < irrelevant_share(0) / 10
 
 
 @pytest.mark.parametrize("kind", ["component", "block"])
