@@ -15,7 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import require
 
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 240  # The first run compiles the engine and the tuner.
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
