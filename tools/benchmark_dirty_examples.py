@@ -3,7 +3,8 @@
     python tools/benchmark_dirty_examples.py ../shared/corpus [--effort 0.3]
 
 It learns the classes of `pairs` three times, from at most 20 examples each: as they are; with half
-replaced at random, all of them trusted; and with half replaced, after a search's screening.
+replaced at random, which `rtsep train --all` screens itself; and the same after a search's
+screening, which judges each class alone. `--one-by-one` trusts whatever files it is given.
 """
 
 import argparse

@@ -32,24 +32,24 @@ def test_a_new_word_is_learnt_and_removed_and_the_second_time_needs_no_network(s
         audio = resample(audio.mean(axis=1), rate, 16_000)[:48_000]
         return 0.05 * audio / audio.std()
 
-    *examples, unheard = sorted(corpus.glob("examples/drilling/*"))
-    for path in examples[:7]:
-        server.add("power drill", path)
+    *examples, unheard = sorted(corpus.glob("examples/airplane/*"))
+    for path in examples:
+        server.add("jet plane", path)
     speech = at_equal_level(min(corpus.glob("examples/speech/*")))
-    drill = at_equal_level(unheard)
-    soundfile.write("in.wav", speech + drill, 16_000, subtype="FLOAT")
+    plane = at_equal_level(unheard)
+    soundfile.write("in.wav", speech + plane, 16_000, subtype="FLOAT")
 
-    first = rtsep("separate", "in.wav", "--remove", "power drill", "-o", "first.wav")
-    assert 'searching Openverse for "power drill"' in first.stderr
+    first = rtsep("separate", "in.wav", "--remove", "jet plane", "-o", "first.wav")
+    assert 'searching Openverse for "jet plane"' in first.stderr
     cleaned = read_audio("first.wav")[0][:, 0]
-    assert np.var(cleaned - speech) < np.var(drill) / 2
-    assert Library().by_name("power_drill").tuned
-    described = rtsep("models", "power_drill").stdout
+    assert np.var(cleaned - speech) < np.var(plane) / 2
+    assert Library().by_name("jet_plane").tuned
+    described = rtsep("models", "jet_plane").stdout
     assert "author 1" in described
     assert "CC BY 4.0" in described
 
     server.requests.clear()
-    rtsep("separate", "in.wav", "--remove", "Power Drills", "-o", "second.wav")
+    rtsep("separate", "in.wav", "--remove", "Jet Planes", "-o", "second.wav")
     assert not server.requests
     assert np.array_equal(read_audio("second.wav")[0][:, 0], cleaned)
 
