@@ -37,6 +37,7 @@ class Newcomer:
 
     model: Model
     sound: RecordedSound
+    relative: Model
     kin: frozenset[str]
 
 
@@ -71,7 +72,7 @@ class Company:
         elif tuned:
             model = replace(model, tuning=fresh_tuning(len(model.atoms), np.random.default_rng(0)))
         kin = {n for n, share in zip(names, shares, strict=True) if share > _KIN_SHARE}
-        return Newcomer(model, sound, frozenset({name, nearest, *kin}))
+        return Newcomer(model, sound, relative, frozenset({name, nearest, *kin}))
 
     def without(self, names: Collection[str]) -> list[Player]:
         return [player for name, player in self.players.items() if name not in names]
