@@ -8,9 +8,10 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
+# Callers do not pass an intrinsic's first argument, which its annotations would demand.
+intrinsic: Any = extending.intrinsic
 # Everything but "no NaN" and "no infinity", which would remove the checks for them.
 FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}

@@ -11,9 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from rtsep.dsp.jit import inline_step
+from rtsep.dsp.jit import inline_step, intrinsic
 
 LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -151,7 +151,7 @@ def _define(instruction: str, *operators: Any) -> None:
 
         return implementation if _lanes in (a, b) else None
 
-    options = {"fastmath": {"contract"}, "forceinline": True}
+    options: Any = {"fastmath": {"contract"}, "forceinline": True}
     for python_operator in operators:
         overload(python_operator, jit_options=options)(choose)
 

@@ -60,13 +60,16 @@ class Lane:
         return range(int(self.record["first_position"][0]), int(self.record["end_position"][0]))
 
     def move_controls(self, positions: Positions) -> None:
+        sources: dict[str, dict[str, float]] = {name: {} for name in self.names}
+        parameters = {}
         for control, value in positions.items():
             if self._positions.get(control) == value:
                 continue
             if control.source is None:
-                self.engine.set(control.parameter, value)
-            elif control.source in self.names:
-                self.engine.set_source(control.source, control.parameter, value)
+                parameters[control.parameter] = value
+            elif control.source in sources:
+                sources[control.source][control.parameter] = value
+        self.engine.set_many(sources, parameters)
         self._positions = dict(positions)
 
     def stems(self, start: int, stop: int) -> dict[str, np.ndarray]:

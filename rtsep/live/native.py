@@ -3,9 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 
-intrinsic: Any = extending.intrinsic
+from rtsep.dsp.jit import intrinsic
 
 
 @intrinsic

@@ -82,7 +82,8 @@ class Model:
 
     @property
     def tuned(self) -> bool:
-        return bool(self.tuning)
+        """Whether it was tuned itself. A quick model only borrows a similar model's tuning."""
+        return bool(self.tuning) and bool(self.tuning["mask_gains"].any())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.rtsep` file. An earlier file of that name is replaced whole or not at all."""

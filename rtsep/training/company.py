@@ -51,7 +51,7 @@ class Company:
             for name, model in self.models.items()
         }
 
-    def welcome(self, name: str, examples: Sequence[Example], tuned: bool = True) -> Newcomer:
+    def welcome(self, name: str, examples: Sequence[Example]) -> Newcomer:
         """Learn the examples' dictionaries, and give them the nearest built-in model's tuning."""
         few = len(examples) <= FEW_EXAMPLES
         sound = RecordedSound(examples, OWN_VARIATION if few else CLASS_VARIATION)
@@ -67,9 +67,9 @@ class Company:
             is_voice=relative.is_voice,
             sketch=learn_sketch(examples, VOICE_STATES if many_voices else USUAL_STATES),
         )
-        if tuned and relative.tuned:
+        if relative.tuning:
             model = kinship.taking_after(model, relative)
-        elif tuned:
+        else:
             model = replace(model, tuning=fresh_tuning(len(model.atoms), np.random.default_rng(0)))
         kin = {n for n, share in zip(names, shares, strict=True) if share > _KIN_SHARE}
         return Newcomer(model, sound, relative, frozenset({name, nearest, *kin}))

@@ -82,7 +82,7 @@ class Learner:
     def step(self, gradients: Arrays, rate: float, scale: float) -> None:
         self._steps += 1
         rate *= self._pace * min(1, self._steps / _WARM_UP_STEPS)
-        rate *= (1 - _MEMORY**self._steps) ** 0.5 / (1 - _MOMENTUM**self._steps)
+        rate *= float((1 - _MEMORY**self._steps) ** 0.5 / (1 - _MOMENTUM**self._steps))
         for name, values in self._values.items():
             rates, decay = RATES[name] * np.float32(rate), np.float32(DECAYS[name])
             moments, origin = self._moments[name], self._origins[name]

@@ -42,7 +42,7 @@ def train_library(
     with threadpool_limits(1), ThreadPoolExecutor(thread_count()) as pool:
         classes = _without_strays(_load_classes(Path(folder), pool, report, notice), notice)
         company, newcomers = Company(Library()), []
-        for newcomer in pool.map(lambda n: company.welcome(n, classes[n], not quick), classes):
+        for newcomer in pool.map(lambda n: company.welcome(n, classes[n]), classes):
             newcomers.append(newcomer)
             report("Learning", len(newcomers) / len(classes))
     if quick:

@@ -66,7 +66,7 @@ class Rehearsal:
 
 
 def _one_of(rng: np.random.Generator, choices: Sequence[T]) -> T:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def _weighted(rng: np.random.Generator, odds: dict[float, float]) -> float:

@@ -29,7 +29,8 @@ _QUIETEST = 1e-10
 
 def learn_sketch(examples: Sequence[Example], states: int = USUAL_STATES) -> Arrays:
     chosen = examples[:: -(-len(examples) // _MOST_EXAMPLES)]
-    rng, spectra, successors = np.random.default_rng(0), [], []
+    rng, successors = np.random.default_rng(0), []
+    spectra: list[np.ndarray] = []
     for example in chosen:
         framing = Framing.for_latency(example.samplerate, _LATENCY_MS)
         powers = band_powers(example.audio, example.samplerate, framing)

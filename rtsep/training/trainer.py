@@ -50,7 +50,7 @@ def train(
         loaded = load_examples(examples, notice)
         rivals = load_examples(against, notice) if against else []
         company = Company(Library.of(library))
-        newcomer = company.welcome(name, loaded, tuned=not quick)
+        newcomer = company.welcome(name, loaded)
         rival = company.welcome("rival", rivals) if rivals else None
     model = newcomer.model
     if not quick:
