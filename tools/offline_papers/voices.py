@@ -9,6 +9,8 @@ import numpy as np
 import rtsep
 from rtsep.offline import discriminative, train_by_recipe
 from rtsep.offline.discriminative import STFT, explain, learn
+from rtsep.training.dictionaries import plain_model
+from rtsep.training.examples import load_examples
 from tools.offline_papers.scoring import RATE, BssEval, Table, at_equal_level, read
 
 PLAIN_SIZE = 40
@@ -70,22 +72,27 @@ def _whole_file(
         wanted, unwanted = explain(np.abs(spectra) + discriminative.TINY, own, other)
         return STFT.inverse(spectra * wanted / (wanted + unwanted), len(mixture))
 
-    def searched() -> np.ndarray:
-        own = discriminative.search_source(source, interferer)
-        return masked(own, discriminative.search_rival(source, interferer, own))
-
-    source, interferer, plain = _spectrogram(speaker), _spectrogram(rival), _plain(speaker)
+    plain = _plain(speaker)
     yield "plain NMF", table.timed("plain NMF", len(mixture), masked, plain, _plain(rival))
-    yield "penalty", masked(plain, learn(interferer, PLAIN_SIZE, unlike=plain))
-    yield WHOLE_METHOD, table.timed(WHOLE_METHOD, len(mixture), searched)
+    yield "penalty", masked(plain, learn(_spectrogram(rival), PLAIN_SIZE, unlike=plain))
+    # Learning takes nearly all the time, so it is set against the audio that is learnt from.
+    heard = sum(len(read(path)) for path in training_files(speaker) + training_files(rival))
+    models = table.timed(WHOLE_METHOD, heard, _discriminative, speaker, rival)
+    yield WHOLE_METHOD, masked(*(np.sqrt(model.atoms) for model in models))
+
+
+@cache
+def _discriminative(speaker: Path, rival: Path) -> list:
+    own, other = training_files(speaker), training_files(rival)
+    return train_by_recipe("discriminative", f"v{speaker.name}", own, against=other)
 
 
 @cache
 def _models(speaker: Path, rival: Path) -> dict[str, list]:
     own, other, name = training_files(speaker), training_files(rival), f"v{speaker.name}"
     return {
-        "`--quick` (plain NMF)": [rtsep.train(name, own, quick=True)],
-        "`--recipe discriminative`": train_by_recipe("discriminative", name, own, against=other),
+        "plain NMF": [plain_model(name, load_examples(own))],
+        "`--recipe discriminative`": _discriminative(speaker, rival),
         "`--against` (tuned)": [rtsep.train(name, own, against=other)],
     }
 
