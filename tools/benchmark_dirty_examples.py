@@ -76,6 +76,11 @@ def hold_out(cases: list[dict], everything: Sets, folder: Path) -> Path:
     return folder
 
 
+def nsdr(scorer: list[object], library: Path, *flags: str) -> float:
+    report = run(*scorer, "--rtsep", shlex.join(RTSEP), "--", "--library", library, *flags)
+    return json.loads(report.splitlines()[-1])["nsdr"]
+
+
 def run(*command: object) -> str:
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     if done.returncode:
@@ -91,6 +96,7 @@ def main() -> None:
     parser.add_argument("--one-by-one", action="store_true", help="tune each alone, not by --all")
     parser.add_argument("--validate", action="store_true", help="score held-out examples instead")
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS[:3])
+    parser.add_argument("--sparsity", nargs="+", default=[], help="also score with these values")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
@@ -115,14 +121,17 @@ def main() -> None:
             if condition.endswith("-screened"):
                 sets = screened(sets, work / "found")
             learn(lay_out(sets, work / "examples"), work / "library", options)
-            report = run(*scorer, "--rtsep", shlex.join(RTSEP), "--", "--library", work / "library")
-            scores.append(json.loads(report.splitlines()[-1])["nsdr"])
+            scores.append(nsdr(scorer, work / "library"))
             right = [path.parent.name == name for name, paths in sets.items() for path in paths]
             print(
                 f"{condition:16}{right.count(True):6}{right.count(False):6}{scores[-1]:9.2f}"
                 f"{scores[-1] - scores[0]:+8.2f}{time.monotonic() - started:9.0f}",
                 flush=True,
             )
+            for value in options.sparsity:
+                score = nsdr(scorer, work / "library", "--sparsity", value)
+                label = f"  --sparsity {value}"
+                print(f"{label:28}{score:9.2f}{score - scores[0]:+8.2f}", flush=True)
 
 
 if __name__ == "__main__":
