@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.jit import inline_step, step
+from rtsep.dsp.jit import step
 from rtsep.dsp.lanes import LANES, load, reverse, store
 
 TABLE_ROWS = 6
@@ -30,7 +30,7 @@ def fft_tables(size: int) -> np.ndarray:
     return tables
 
 
-@inline_step
+@step
 def _store_turned(re: Any, im: Any, at: int, x_re: Any, x_im: Any, cos: Any, sin: Any) -> None:
     store(re, at, x_re * cos - x_im * sin)
     store(im, at, x_re * sin + x_im * cos)
@@ -59,7 +59,7 @@ def _radix_4(re: Any, im: Any, to_re: Any, to_im: Any, points: int, run: int, ta
             _store_turned(to_re, to_im, to + 3 * run, c_re - d_im, c_im + d_re, cos_3, sin_3)
 
 
-@inline_step
+@step
 def _radix_2_in_place(values: Any, run: int) -> None:
     for at in range(0, run, LANES):
         a, b = load(values, at), load(values, at + run)
@@ -67,7 +67,7 @@ def _radix_2_in_place(values: Any, run: int) -> None:
         store(values, at + run, a - b)
 
 
-@inline_step
+@step
 def _transpose(values: Any, to: Any, rows: int) -> None:
     for row in range(np.uint64(rows)):
         for lane in range(np.uint64(LANES)):

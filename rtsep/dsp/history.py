@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.dsp.framing import Framing
-from rtsep.dsp.jit import inline_step, step
+from rtsep.dsp.jit import step
 from rtsep.dsp.lanes import LANES, absolute, exp, larger, load, log, smaller, splat, store, total
 
 ZONES = BAND_COUNT // LANES
@@ -59,14 +59,14 @@ def prepare_history(history: Any, framing: Framing, known: np.ndarray) -> None:
     history["context"][..., -1] = math.log(framing.latency / framing.samplerate / 0.020) / 2
 
 
-@inline_step
+@step
 def following_rate(history: Any, seconds: float) -> Any:
     """The weight of this frame in a leaky average, which is a plain mean while it is young."""
     leak = history.hop_seconds / (seconds + history.hop_seconds / 2)
     return np.float32(min(1, max(leak, 1 / (history.age + 1))))
 
 
-@inline_step
+@step
 def follow(average: Any, at: int, value: Any, rate: Any) -> Any:
     """Move a leaky average towards `value`, and return it."""
     moved = load(average, at) * (1.0 - rate) + value * rate
@@ -74,12 +74,12 @@ def follow(average: Any, at: int, value: Any, rate: Any) -> Any:
     return moved
 
 
-@inline_step
+@step
 def limited(x: Any) -> Any:
     return x / (1.0 + absolute(x) * (1 / 3))
 
 
-@inline_step
+@step
 def normalise(row: Any) -> None:
     lanes = splat(0.0)
     for at in range(0, BAND_COUNT, LANES):
@@ -112,12 +112,12 @@ def observe(history: Any, powers: Any) -> bool:
     return True
 
 
-@inline_step
+@step
 def count_frame(history: Any) -> None:
     history.age = min(history.age + 1, 1 << 20)
 
 
-@inline_step
+@step
 def _track(history: Any, at: int) -> None:
     level, known = load(history.level, at + _EDGE), load(history.known, at)
     magnitude = exp(level)
@@ -164,7 +164,7 @@ def _track(history: Any, at: int) -> None:
     store(cues[9], at, (limited(smooth - slow) - 0.8) * known)
 
 
-@inline_step
+@step
 def _summarise(history: Any) -> None:
     """The context: each cue's mean and the level in every zone, then the cues where it is loud."""
     for index in range(CUE_COUNT * ZONES):

@@ -42,11 +42,15 @@ def cached(compiler: Callable[..., Any], *arguments: Any, **options: Any) -> Cal
     return decorate
 
 
-kernel = offline_kernel = cached(numba.njit, **_OPTIONS)
-# Kernels that only other kernels call, and that are cached as part of them.
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-step: Callable[[Any], Any] = numba.njit(**_INNER)  # type: ignore[call-overload]
-inline_step: Callable[[Any], Any] = numba.njit(forceinline=True, **_INNER)  # type: ignore[call-overload]
+offline_kernel = cached(numba.njit, **_OPTIONS)
+# Whatever calls these takes in a copy. A call would reach one optimisation of the code in the
+# process that compiles and another in those that load the cache, and they round differently.
+kernel = cached(numba.njit, forceinline=True, **_OPTIONS)
+# A kernel that only other kernels call, and that is cached as part of them.
+_INNER: Any = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+step: Callable[[Any], Any] = numba.njit(**_INNER)
+# A step that only arranges others is not compiled by itself, which would repeat all their work.
+outline: Callable[[Any], Any] = numba.njit(inline="always", **_INNER)
 
 
 @intrinsic
@@ -57,7 +61,7 @@ def _pointer(typing_context: Any, address: Any) -> Any:
     return types.voidptr(types.intp), generate
 
 
-@inline_step
+@step
 def array_at(address: int, shape: Any, dtype: Any) -> Any:
     """Inside a kernel, view the memory at `address` as an array."""
     return numba.carray(_pointer(address), shape, dtype)

@@ -10,7 +10,7 @@ from typing import Any
 from rtsep.dsp import layout
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.dsp.history import CUE_COUNT, limited
-from rtsep.dsp.jit import inline_step, step
+from rtsep.dsp.jit import step
 from rtsep.dsp.lanes import LANES, exp, larger, load, log, splat, store, total
 
 # The rows of a part's trace. SUMMARY_TERM comes in with ESTIMATE; the rest are written here.
@@ -19,17 +19,17 @@ RECENT_SECONDS, LASTING_SECONDS = 0.03, 0.8
 TINY_ESTIMATE, TINY_SPECTRUM, TINY_MASK, TINY_SHARE = 1e-9, 1e-7, 1e-4, 0.01
 
 
-@inline_step
+@step
 def cell(table: Any, part: int, row: int, at: int) -> Any:
     return load(table, (part * table.shape[1] + row) * BAND_COUNT + at)
 
 
-@inline_step
+@step
 def set_cell(table: Any, part: int, row: int, at: int, value: Any) -> None:
     store(table, (part * table.shape[1] + row) * BAND_COUNT + at, value)
 
 
-@inline_step
+@step
 def summed(trace: Any, row: int, at: int) -> Any:
     lanes = splat(0.0)
     for part in range(len(trace)):
@@ -37,7 +37,7 @@ def summed(trace: Any, row: int, at: int) -> Any:
     return lanes
 
 
-@inline_step
+@step
 def presence(trace: Any, part: int, spectrum: Any) -> Any:
     """The part's share of the whole frame."""
     lanes = splat(0.0)
@@ -46,13 +46,13 @@ def presence(trace: Any, part: int, spectrum: Any) -> Any:
     return splat(total(lanes) + TINY_SHARE)
 
 
-@inline_step
+@step
 def usual_level(trace: Any, part: int, at: int) -> Any:
     """The log magnitude that a band has had at the times when it was this part's."""
     return cell(trace, part, WEIGHTED_LEVEL, at) / cell(trace, part, WEIGHT, at)
 
 
-@inline_step
+@step
 def _follow(trace: Any, previous: Any, part: int, row: int, at: int, value: Any, rate: Any) -> None:
     set_cell(trace, part, row, at, cell(previous, part, row, at) * (1.0 - rate) + value * rate)
 

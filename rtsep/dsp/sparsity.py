@@ -12,7 +12,7 @@ start, a large Q would drown the gradient before any group had a lead to build o
 
 from typing import Any
 
-from rtsep.dsp.jit import inline_step, step
+from rtsep.dsp.jit import step
 from rtsep.dsp.lanes import LANES, load, log, splat, store, total
 
 # A penalty's number is a sum of these; 0 is relative component.
@@ -22,14 +22,14 @@ RELIEF = 1 / (1 + EPSILON)
 TINY_GRADIENT = 1e-6
 
 
-@inline_step
+@step
 def log_factor(gradient: Any, size: Any, strength: Any, relief: Any) -> Any:
     """log(gradient * (1 + Q) / (1 + P))"""
     room = size + EPSILON
     return log((gradient + TINY_GRADIENT) * (1.0 + strength * relief) * room / (room + strength))
 
 
-@inline_step
+@step
 def follow_norms(
     activations: Any, previous: Any, norms: Any, first: int, stop: int, rate: Any
 ) -> Any:

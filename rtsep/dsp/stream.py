@@ -7,7 +7,7 @@ import numpy as np
 from rtsep.dsp import fft, layout, masks
 from rtsep.dsp.bands import BAND_COUNT, to_bands, to_bins
 from rtsep.dsp.history import count_frame, following_rate, observe
-from rtsep.dsp.jit import array_at, inline_step, kernel, step
+from rtsep.dsp.jit import array_at, kernel, outline, step
 from rtsep.dsp.lanes import LANES, load, splat, store, total
 from rtsep.dsp.products import accumulate
 from rtsep.dsp.state import STATE
@@ -22,6 +22,17 @@ QUIETEST_SAMPLE, LOUDEST_SAMPLE = np.float32(1e-12), np.float32(1e12)
 @kernel
 def run(state_address: int, input_address: int, output_address: int, frames: int) -> None:
     """Separate float32 (frames, channels) into float32 (frames, buses, channels)."""
+    _run(state_address, input_address, output_address, frames)
+
+
+@kernel
+def process(state_address: int, block: Any, outputs: Any, frames: int) -> None:
+    """`run` on flat arrays."""
+    _run(state_address, np.intp(block.ctypes.data), np.intp(outputs.ctypes.data), frames)
+
+
+@outline
+def _run(state_address: int, input_address: int, output_address: int, frames: int) -> None:
     state = array_at(state_address, 1, STATE)[0]
     lines = state.buses * state.channels
     inputs = array_at(input_address, (frames, state.channels), np.float32)
@@ -45,13 +56,7 @@ def run(state_address: int, input_address: int, output_address: int, frames: int
             state.filled = 0
 
 
-@kernel
-def process(state_address: int, block: Any, outputs: Any, frames: int) -> None:
-    """`run` on flat arrays."""
-    run(state_address, np.intp(block.ctypes.data), np.intp(outputs.ctypes.data), frames)
-
-
-@step
+@outline
 def _process_frame(state: Any) -> None:
     _analyse(state)
     if observe(state.history, state.powers):
@@ -60,27 +65,32 @@ def _process_frame(state: Any) -> None:
         count_frame(state.history)
     _ramp_gains(state)
     _mix_masks(state)
-    _synthesise(state, state.band_gains, np.intp(0))
-    for source in range(state.sources):
-        if state.raw_bus:
-            _synthesise(state, state.masks[source], state.raw_bus + source)
-        if state.faded_bus:
-            for at in range(0, BAND_COUNT, LANES):
-                store(state.ratios, at, load(state.masks[source], at) * state.gains[source])
-            _synthesise(state, state.ratios, state.faded_bus + source)
+    for bus in range(state.buses):
+        _synthesise(state, _gains_of(state, bus), bus)
 
 
-@inline_step
+@step
+def _gains_of(state: Any, bus: int) -> Any:
+    """The gain in each band for the mix, or for a stem before or after its fader."""
+    source = (bus - 1) % state.sources
+    fader = state.gains[source] if 0 < state.faded_bus <= bus else np.float32(1)
+    for at in range(0, BAND_COUNT, LANES):
+        gains = load(state.masks[source], at) * fader if bus else load(state.band_gains, at)
+        store(state.ratios, at, gains)
+    return state.ratios
+
+
+@step
 def _input_rings(state: Any) -> Any:
     return array_at(state.input_rings, (state.channels, state.fft_size), np.float32)
 
 
-@inline_step
+@step
 def _spectra(state: Any) -> Any:
     return array_at(state.spectra, (state.channels, 2, state.fft_size // 2 + LANES), np.float32)
 
 
-@inline_step
+@step
 def _fft_space(state: Any) -> tuple[Any, Any, Any, Any]:
     length = state.fft_size // 2 + LANES
     return (
@@ -91,7 +101,7 @@ def _fft_space(state: Any) -> tuple[Any, Any, Any, Any]:
     )
 
 
-@inline_step
+@step
 def _band_tables(state: Any) -> tuple[Any, Any]:
     runs = array_at(state.band_runs, (state.run_count, 2), np.int32)
     return runs, array_at(state.band_weights, state.run_count * LANES, np.float32)
@@ -115,7 +125,7 @@ def _take_input(state: Any, block: Any) -> None:
         block = block[count:]
 
 
-@inline_step
+@step
 def _multiply(a: Any, b: Any, product: Any, count: int) -> None:
     for index in range(count):
         product[index] = a[index] * b[index]
@@ -141,7 +151,7 @@ def _analyse(state: Any) -> None:
     to_bands(bins, state.powers, runs, weights)
 
 
-@step
+@outline
 def _build_masks(state: Any) -> None:
     history, trace = state.history, trace_of(state)
     weights = array_at(state.band_table, (state.parts, layout.BAND_ROWS, BAND_COUNT), np.float32)
@@ -163,7 +173,7 @@ def _build_masks(state: Any) -> None:
             store(mask, at, load(mask, at) + masks.cell(trace, part, masks.MASK, at))
 
 
-@inline_step
+@step
 def _ramp_gains(state: Any) -> None:
     for source in range(state.sources):
         wanted, gain = state.wanted_gains[source], state.gains[source]
@@ -174,7 +184,7 @@ def _ramp_gains(state: Any) -> None:
         state.gains[source] = min(max(wanted, gain - reach), gain + reach)
 
 
-@inline_step
+@step
 def _metered(state: Any, meter: Any, mask: Any) -> Any:
     power = splat(1e-30)
     for at in range(0, BAND_COUNT, LANES):
@@ -182,7 +192,7 @@ def _metered(state: Any, meter: Any, mask: Any) -> Any:
     return meter + (total(power) - meter) * state.history.hop_seconds / METER_SECONDS
 
 
-@inline_step
+@step
 def _mix_masks(state: Any) -> None:
     for at in range(0, BAND_COUNT, LANES):
         gain = splat(0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from rtsep.dsp import layout, masks
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.dsp.history import CONTEXT_SIZE, FLOOR_COUNT, follow, following_rate
-from rtsep.dsp.jit import array_at, inline_step, step
+from rtsep.dsp.jit import array_at, outline, step
 from rtsep.dsp.lanes import LANES, absolute, exp, larger, load, smaller, splat, store, total
 from rtsep.dsp.layout import SUMMARY_SIZE, UPDATES
 from rtsep.dsp.products import accumulate, project
@@ -26,34 +26,34 @@ WIDEST_LOG = 30.0
 _ACTIVITY_SECONDS = 0.5
 
 
-@inline_step
+@step
 def bounded_exp(x: Any) -> Any:
     return exp(smaller(larger(x, -WIDEST_LOG), WIDEST_LOG))
 
 
-@inline_step
+@step
 def _atom_rows(state: Any, address: int) -> Any:
     return array_at(address, (state.atom_count, BAND_COUNT), np.float32)
 
 
-@inline_step
+@step
 def _tables(state: Any) -> tuple[Any, Any]:
     table = array_at(state.atom_table, (layout.ATOM_ROWS, state.atom_count), np.float32)
     return table, array_at(state.work_table, (WORK_ROWS, state.atom_count), np.float32)
 
 
-@inline_step
+@step
 def trace_of(state: Any) -> Any:
     return array_at(state.trace, (state.parts, masks.TRACE_ROWS, BAND_COUNT), np.float32)
 
 
-@inline_step
+@step
 def _clear(values: Any) -> None:
     for at in range(0, len(values), LANES):
         store(values, at, 0.0)
 
 
-@step
+@outline
 def estimate_spectra(state: Any) -> None:
     """Fit the frame, and leave each part's estimated spectrum and summaries in the state."""
     trace = trace_of(state)
@@ -74,7 +74,7 @@ def estimate_spectra(state: Any) -> None:
             store(estimate, at, load(estimate, at) * scale)
 
 
-@inline_step
+@step
 def _place_floors(state: Any, part: int) -> None:
     """A part's last atoms follow the input's noise floors."""
     first = (state.part_starts[part + 1] - FLOOR_COUNT) * BAND_COUNT
@@ -83,7 +83,7 @@ def _place_floors(state: Any, part: int) -> None:
         store(_atom_rows(state, state.mask_atoms), first + at, load(state.history.floors, at))
 
 
-@inline_step
+@step
 def _summarise_context(state: Any, part: int) -> None:
     weights = array_at(state.context_weights, (state.parts, CONTEXT_SIZE, LANES), np.float32)[part]
     even = odd = splat(0.0)
@@ -120,7 +120,7 @@ def _start(state: Any) -> Any:
     return 1 / total(lanes)
 
 
-@inline_step
+@step
 def _compare(state: Any, scale: Any) -> None:
     """Normalise the activations, and divide the spectrum by their fit. Unknown bands fit."""
     activations, history = _tables(state)[1][ACTIVATIONS], state.history

@@ -7,7 +7,7 @@ import numpy as np
 from rtsep.dsp import layout, masks
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.dsp.history import CUE_COUNT, limited
-from rtsep.dsp.jit import inline_step, kernel, step
+from rtsep.dsp.jit import kernel, step
 from rtsep.dsp.lanes import LANES, absolute, load, log, splat, total
 from rtsep.dsp.masks import ESTIMATE, FIRST, LASTING, MASK, RECENT, cell, set_cell, summed
 
@@ -51,12 +51,12 @@ def masks_backward(
         _first_backward(trace, d_trace, weights, d_weights, spectra[row], cues[row], known)
 
 
-@inline_step
+@step
 def _add(table: Any, part: int, row: int, at: int, value: Any) -> None:
     set_cell(table, part, row, at, cell(table, part, row, at) + value)
 
 
-@inline_step
+@step
 def _slope(limited_value: Any) -> Any:
     """The derivative of `limited`, from its result."""
     root = 1.0 - absolute(limited_value) * (1 / 3)
@@ -74,7 +74,7 @@ def _share_out_backward(trace: Any, d_trace: Any, row: int) -> None:
             set_cell(d_trace, part, row, at, d_score + 1e-22)
 
 
-@inline_step
+@step
 def _usual_backward(
     trace: Any,
     d_trace: Any,

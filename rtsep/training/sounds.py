@@ -51,7 +51,7 @@ class Variation:
 
 VOICE_VARIATION = Variation(6, 3.0, 0.1, high_pass=True)
 CLASS_VARIATION = Variation(8, 3.8, 0.12)
-OWN_VARIATION = Variation(3, 2.0, 0.05)
+OWN_VARIATION = Variation(2, 1.0, 0.03)
 
 
 def random_colour(rng: np.random.Generator, depth_db: float) -> np.ndarray:

@@ -12,8 +12,9 @@ from rtsep.engine.tables import part_of
 from rtsep.errors import RtsepError
 from rtsep.models.library import Library
 from rtsep.models.model import Model, check_name
-from rtsep.training.company import Company, Newcomer
+from rtsep.training.company import FEW_EXAMPLES, Company, Newcomer
 from rtsep.training.examples import ExampleSource, Notice, load_examples
+from rtsep.training.kinship import joined_with
 from rtsep.training.learner import Learner
 from rtsep.training.rehearsals import Cast, Fixed, Player
 from rtsep.training.tuning import tune
@@ -22,7 +23,6 @@ Progress = Callable[[str, float], None]
 
 # Counts, not times, so that the same examples always give the same model.
 _BASE_STEPS, _STEPS_PER_EXAMPLE, _MOST_STEPS = 100, 22, 540
-_PACE = 1.0
 
 
 def train(
@@ -75,10 +75,12 @@ def _tuned(
 ) -> Model:
     model, rivals = newcomer.model, []
     if rival:
-        rivals = [Player(rival.sound, Learner(rival.model, _PACE))]
+        rivals = [Player(rival.sound, Learner(rival.model))]
         # Other voices must then have somewhere to go: the background keeps its model of speech.
         model = replace(model, is_voice=model.is_voice and not rival.model.is_voice)
-    learner = Learner(model, _PACE)
+    elif model.is_voice and len(model.credits) <= FEW_EXAMPLES:
+        model = joined_with(model, newcomer.relative)
+    learner = Learner(model)
     cast = Cast(
         leads=[Player(newcomer.sound, learner, model.is_voice)],
         others=company.without(newcomer.kin),

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsep.dsp.bands import BAND_COUNT
 from rtsep.dsp.history import FLOOR_COUNT
-from rtsep.dsp.jit import inline_step, kernel
+from rtsep.dsp.jit import kernel, step
 from rtsep.dsp.lanes import LANES, load, splat, store, total
 from rtsep.dsp.masks import TINY_ESTIMATE
 from rtsep.dsp.sparsity import EPSILON, RELIEF, TINY_GRADIENT, follow_norms, log_factor
@@ -54,7 +54,7 @@ def compare(fitted: Any, spectra: Any, known: Any, ratios: Any) -> None:
         store(fitted, at, 0.0 - ratio * scale)
 
 
-@inline_step
+@step
 def _normalise(activations: Any, lanes: Any) -> None:
     scale = 1 / total(lanes)
     for at in range(0, len(activations), LANES):
