@@ -18,9 +18,9 @@ WHOLE_METHOD = "penalty and both searches"
 PUBLISHED = {"woman and man": "6.46 / 8.57", "two women": "4.52 / 6.45", "two men": "3.95 / 5.82"}
 
 
-def voice_pairs(corpus: Path) -> Iterator[tuple[str, tuple[Path, Path]]]:
+def voice_pairs(corpus: Path, count: int) -> Iterator[tuple[str, tuple[Path, Path]]]:
     women, men = (sorted(corpus.glob(f"speakers/*_{sex}")) for sex in "fm")
-    for index in range(3):
+    for index in range(count):
         yield "woman and man", (women[index], men[index])
         yield "two women", (women[index], women[index - 1])
         yield "two men", (men[index], men[index - 1])
@@ -32,19 +32,19 @@ def training_files(speaker: Path) -> list[Path]:
 
 
 def voices(corpus: Path) -> None:
-    _compare(corpus, "Discriminative NMF, whole file", _whole_file)
+    _compare(corpus, "Discriminative NMF, whole file", _whole_file, pairs=3)
 
 
 def voices_live(corpus: Path) -> None:
-    _compare(corpus, "Two voices in the live engine", _live)
+    _compare(corpus, "Two voices in the live engine", _live, pairs=1)
 
 
-def _compare(corpus: Path, title: str, method) -> None:
+def _compare(corpus: Path, title: str, method, pairs: int) -> None:
     tables = {
         kind: Table(f"{title}: {kind}", ["SDR", "SIR", "SAR"], {WHOLE_METHOD: published})
         for kind, published in PUBLISHED.items()
     }
-    for kind, speakers in voice_pairs(corpus):
+    for kind, speakers in voice_pairs(corpus, pairs):
         truths = at_equal_level([read(min(speaker.iterdir())) for speaker in speakers])
         score = BssEval(truths)
         for index, (speaker, rival) in enumerate((speakers, speakers[::-1])):
