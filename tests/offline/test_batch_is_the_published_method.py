@@ -11,6 +11,8 @@ from rtsep.errors import RtsepError
 from rtsep.models.model import Model
 from rtsep.offline import separate_batch, train_by_recipe, uscm
 from rtsep.offline.choices import Penalty
+from rtsep.training.dictionaries import plain_model
+from rtsep.training.examples import load_examples
 from tests.files.commands import rtsep
 from tests.offline.listening import assert_sums_to, clip, saved, stems_in
 from tools.offline_papers.scoring import RATE, BssEval
@@ -115,9 +117,12 @@ def test_the_command_learns_a_background_at_any_rate(library, sources, tmp_path,
     assert score(0, stems["speech"][:, 0])[1] > score(0, audio[:, 0])[1] + 2
 
 
-def test_built_in_models_work_too(sources):
-    stems = separate_batch(sources.sum(axis=0), RATE, NAMES, background=False)
-    assert BssEval(sources).mean(list(stems.values()))[0] > 2
+def test_models_in_the_engines_bands_work_too(corpus, sources):
+    examples = [sorted((corpus / "examples" / name).iterdir())[:4] for name in NAMES]
+    models = list(map(plain_model, NAMES, map(load_examples, examples)))
+    stems = separate_batch(sources.sum(axis=0), RATE, models, background=False)
+    score = BssEval(sources)
+    assert score.mean(list(stems.values()))[0] > score.mean([sources.sum(axis=0)] * 2)[0] + 1
 
 
 @pytest.mark.parametrize("frames", [0, 1, 377, 4000])
