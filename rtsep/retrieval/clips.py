@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep.audio.channels import mono
 from rtsep.audio.reading import AudioReader
 from rtsep.audio.resampling import resample
 from rtsep.dsp.stft import Stft
@@ -69,7 +70,7 @@ def read_active_part(path: Path, seconds: float = ACTIVE_SECONDS) -> tuple[np.nd
             raise RtsepError(f"{reader.channels} channel(s) at {rate} Hz are outside the limits")
         blocks = reader.blocks(round(_PIECE_SECONDS * rate))
         for block in itertools.islice(blocks, round(MOST_FILE_SECONDS / _PIECE_SECONDS)):
-            piece = _mono(block)
+            piece = mono(block)
             powers.append(float(piece.var(dtype=np.float64)))
             heapq.heappush(loudest, (powers[-1], len(powers), piece))
             if len(loudest) > seconds / _PIECE_SECONDS:
@@ -85,12 +86,6 @@ def read_active_part(path: Path, seconds: float = ACTIVE_SECONDS) -> tuple[np.nd
 
 def _peak(cross_spectrum: np.ndarray) -> float:
     return float(np.abs(np.fft.irfft(cross_spectrum)).max())
-
-
-def _mono(block: np.ndarray) -> np.ndarray:
-    """The mean of the channels, or the first where they are in opposite phase."""
-    mean = block.mean(axis=1)
-    return mean if mean.var() >= 0.01 * block[:, 0].var() else block[:, 0].copy()
 
 
 def _active_power(powers: list[float]) -> float:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep.audio.channels import mono
 from rtsep.audio.finding import find_audio_files
 from rtsep.audio.reading import AudioReader
 from rtsep.engine.parameters import MAX_SAMPLERATE, MIN_SAMPLERATE
@@ -117,9 +118,3 @@ def _sampled(name: str, pieces: Iterable[np.ndarray], samplerate: int) -> np.nda
     audio = np.concatenate(kept)
     peak = np.abs(audio).max()
     return audio / peak if peak > 1 else audio
-
-
-def mono(piece: np.ndarray) -> np.ndarray:
-    mean, spreads = piece.mean(axis=1), piece.std(axis=0, dtype=np.float64)
-    channels_cancel = mean.std(dtype=np.float64) < 0.1 * spreads.max()
-    return piece[:, spreads.argmax()].copy() if channels_cancel else mean

@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
 from rtsep.dsp import layout
+from rtsep.dsp.analysis import fit_spectra
 from rtsep.dsp.bands import known_bands
 from rtsep.dsp.framing import Framing
 from rtsep.engine.tables import Tables, band_atoms, join_parts
-from rtsep.models.model import Credit, Model
+from rtsep.models.model import Model
+from rtsep.training.dictionaries import active_powers
+from rtsep.training.examples import Example
 from rtsep.training.mixtures import observe_excerpts
 from rtsep.training.sounds import Listening, Sound
 from rtsep.training.unrolled import Unrolled
 
-_EXCERPTS = 4
+# Voices measure 0.28 and 0.1 or more; a buzz's variety is under 0.01.
+_VOICE_SHARE, _VOICE_VARIETY = 0.2, 0.06
+_EXCERPTS = 6
 _LISTENING = Listening(64.0, 8_000.0, 96)
 
 
@@ -28,6 +34,17 @@ def shares(sound: Sound, parts: Sequence[Tables]) -> np.ndarray:
     return claimed / claimed.sum()
 
 
+def could_be_a_voice(examples: Sequence[Example], speech_share: float) -> bool:
+    """The speech model also claims a buzz at a voice's pitch, but a buzz's spectrum stays put."""
+
+    def variety(example: Example) -> float:
+        powers = active_powers(example)
+        mean = np.average(np.sqrt(fit_spectra(powers)), 0, np.sqrt(powers.sum(axis=1)) + 1e-9)
+        return float(1 - mean @ mean)
+
+    return speech_share > _VOICE_SHARE and fmean(map(variety, examples[:8])) > _VOICE_VARIETY
+
+
 def taking_after(model: Model, relative: Model) -> Model:
     """Give each atom the tuning of the relative's atom that is most like it."""
     nearest = (np.sqrt(band_atoms(model)) @ np.sqrt(band_atoms(relative)).T).argmax(axis=1)
@@ -36,19 +53,3 @@ def taking_after(model: Model, relative: Model) -> Model:
     table[layout.START, : len(nearest)] += np.log(len(relative.atoms) / len(nearest))
     gains = np.zeros(model.atoms.shape, np.float32)
     return replace(model, tuning=relative.tuning | {"atom_table": table, "mask_gains": gains})
-
-
-def joined_with(model: Model, relative: Model) -> Model:
-    """Add the relative's atoms as one more example, for what a few recordings do not show."""
-    own, theirs, count = model.tuning, relative.tuning, len(model.atoms)
-    table = np.concatenate([own["atom_table"][:, :count], theirs["atom_table"]], axis=1)
-    table[layout.START] -= np.log(2)
-    gains = np.concatenate([own["mask_gains"], theirs["mask_gains"]])
-    licences = "; ".join(sorted({credit.licence for credit in relative.credits} - {""}))
-    return replace(
-        model,
-        atoms=np.concatenate([model.atoms, band_atoms(relative)]),
-        groups=np.pad(model.groups, (0, len(relative.atoms)), constant_values=len(model.credits)),
-        credits=(*model.credits, Credit(f"the model {relative.name}", licence=licences)),
-        tuning=own | {"atom_table": table, "mask_gains": gains},
-    )

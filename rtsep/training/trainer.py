@@ -12,9 +12,8 @@ from rtsep.engine.tables import part_of
 from rtsep.errors import RtsepError
 from rtsep.models.library import Library
 from rtsep.models.model import Model, check_name
-from rtsep.training.company import FEW_EXAMPLES, Company, Newcomer
+from rtsep.training.company import Company, Newcomer
 from rtsep.training.examples import ExampleSource, Notice, load_examples
-from rtsep.training.kinship import joined_with
 from rtsep.training.learner import Learner
 from rtsep.training.rehearsals import Cast, Fixed, Player
 from rtsep.training.tuning import tune
@@ -78,8 +77,6 @@ def _tuned(
         rivals = [Player(rival.sound, Learner(rival.model))]
         # Other voices must then have somewhere to go: the background keeps its model of speech.
         model = replace(model, is_voice=model.is_voice and not rival.model.is_voice)
-    elif model.is_voice and len(model.credits) <= FEW_EXAMPLES:
-        model = joined_with(model, newcomer.relative)
     learner = Learner(model)
     cast = Cast(
         leads=[Player(newcomer.sound, learner, model.is_voice)],

@@ -42,7 +42,7 @@ def speech_gain(sources, noise_hz=170, **options):
 def test_a_few_seconds_are_enough_and_tuning_helps(tmp_path):
     clip = written(tmp_path / "buzz.wav", buzz(3))
     quick, tuned = rtsep.train("buzz", [clip], quick=True), rtsep.train("buzz", [clip])
-    assert (quick.tuned, tuned.tuned) == (False, True)
+    assert (quick.tuned, tuned.tuned, tuned.is_voice) == (False, True, False)
     assert speech_gain([]) + 1 < speech_gain([quick]) < speech_gain([tuned]) - 0.5
 
 
