@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep.audio.channels import mono
 from rtsep.audio.resampling import resample
 from rtsep.errors import RtsepError
 from rtsep.offline.chunks import chunks_of, stems_in_chunks
@@ -15,7 +16,7 @@ from rtsep.offline.masking import masked_stems
 from rtsep.offline.matching import Match, MusicReference, SpeechReference
 from rtsep.offline.recording import Notice, Recording, by_name, ignore
 from rtsep.offline.soundtrack import STFT, Soundtrack
-from rtsep.training.examples import SILENT_PEAK, mono
+from rtsep.training.examples import SILENT_PEAK
 
 STEMS = ("speech", "music", "background")
 SHORTEST_SECONDS = 1
