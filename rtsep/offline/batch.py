@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsep.audio.resampling import resample
 from rtsep.dsp.bands import CENTRES_HZ, WIDTHS_HZ
+from rtsep.dsp.history import COMPRESSION
 from rtsep.engine.parameters import BACKGROUND
 from rtsep.engine.scene import Scene, Sources
 from rtsep.errors import RtsepError
@@ -110,6 +111,6 @@ def _power_atoms(model: Model, frequencies_hz: np.ndarray) -> np.ndarray:
     if model.layout == POWER_BINS_LAYOUT:
         known_hz = np.linspace(0, model.bandwidth_hz, atoms.shape[1])
     else:
-        known_hz, atoms = CENTRES_HZ, atoms**2 / WIDTHS_HZ
+        known_hz, atoms = CENTRES_HZ, atoms ** (2 / COMPRESSION) / WIDTHS_HZ
     atoms = np.stack([np.interp(frequencies_hz, known_hz, atom) for atom in atoms]) + uscm.SMALLEST
     return (atoms / atoms.sum(axis=1, keepdims=True)).astype(np.float32)
