@@ -15,7 +15,7 @@ SOURCE_SLOTS = LANES
 _BANDS, _SOURCES = (BAND_COUNT,), (SOURCE_SLOTS,)
 
 _SIZES = "channels sources parts atom_count hop latency fft_size run_count buses raw_bus faded_bus"
-_COUNTERS = "filled position nonfinite_samples started penalty"
+_COUNTERS = "filled position nonfinite_samples started penalty heard silent_samples"
 _ADDRESSES = """
     input_rings pending analysis_window synthesis_window samples spectra bins fft_tables fft_work
     band_runs band_weights atoms mask_atoms atom_table work_table groups context_weights

@@ -43,7 +43,7 @@ def _run(state_address: int, input_address: int, output_address: int, frames: in
         state.started = 1
     done = 0
     while done < frames:
-        count = min(frames - done, state.hop - state.filled)
+        count = _samples_to_take(state, inputs[done:])
         _take_input(state, inputs[done : done + count])
         for line in range(lines):
             ready, block = pending[line, state.filled :], outputs[done:]
@@ -53,7 +53,32 @@ def _run(state_address: int, input_address: int, output_address: int, frames: in
         state.filled += count
         if state.filled == state.hop:
             _process_frame(state)
-            state.filled = 0
+            state.silent_samples = 0 if state.heard else state.silent_samples + state.hop
+            state.filled = state.heard = 0
+
+
+@step
+def _is_sound(sample: Any) -> Any:
+    return (abs(sample) > QUIETEST_SAMPLE) & (abs(sample) < np.float32(np.inf))
+
+
+@step
+def _samples_to_take(state: Any, block: Any) -> int:
+    """Up to the end of the hop. After digital silence, a new hop begins with the first sound.
+
+    Where an onset falls in its frame can be worth a decibel. This way a clip played into a
+    silent stream is cut into the same frames as its file.
+    """
+    count = min(len(block), state.hop - state.filled)
+    if state.heard or state.silent_samples < state.fft_size + state.latency:
+        return count
+    for frame in range(count):
+        for channel in range(state.channels):
+            if _is_sound(block[frame, channel]):
+                if frame == 0:
+                    state.filled = 0
+                return max(frame, 1)
+    return count
 
 
 @outline
@@ -111,7 +136,7 @@ def _band_tables(state: Any) -> tuple[Any, Any]:
 def _take_input(state: Any, block: Any) -> None:
     while len(block):
         count = min(len(block), state.fft_size - state.position)
-        nonfinite = np.int32(0)
+        nonfinite, heard = np.int32(0), False
         for channel in range(state.channels):
             ring = _input_rings(state)[channel, state.position :]
             for frame in range(count):
@@ -119,8 +144,10 @@ def _take_input(state: Any, block: Any) -> None:
                 finite = abs(sample) < np.float32(np.inf)
                 nonfinite = np.int32(nonfinite + (not finite))
                 held = min(max(sample, -LOUDEST_SAMPLE), LOUDEST_SAMPLE)
-                ring[frame] = held if finite & (abs(sample) > QUIETEST_SAMPLE) else np.float32(0)
+                ring[frame] = held if _is_sound(sample) else np.float32(0)
+                heard |= _is_sound(sample)
         state.nonfinite_samples += nonfinite
+        state.heard |= heard
         state.position = (state.position + count) % state.fft_size
         block = block[count:]
 

@@ -134,6 +134,7 @@ class Engine:
             self._state[name] = getattr(self, name)
         self._state["latency"] = framing.latency
         self._state["fft_size"] = size
+        self._state["silent_samples"] = size + framing.latency
         self._state["run_count"] = len(runs)
         prepare_history(self._state["history"], framing, known_bands(framing.samplerate / 2))
 

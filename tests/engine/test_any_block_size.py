@@ -31,6 +31,7 @@ def test_fixed_blocks_give_identical_output(clip, size):
 @given(rates, latencies, st.integers(1, 8), st.lists(st.integers(0, 9_000), max_size=30))
 def test_random_and_empty_blocks_give_identical_output(rate, latency, channels, cuts):
     audio = noise(9_000, channels)
+    audio[:77] = audio[2_000:7_001] = 0
     options = {"remove": ["dog"], "samplerate": rate, "channels": channels, "latency_ms": latency}
     whole = rtsep.Separator(**options).process(audio)
     assert np.array_equal(in_blocks(rtsep.Separator(**options), audio, sorted(cuts)), whole)
@@ -60,6 +61,16 @@ def test_any_level_and_bad_samples_give_finite_output(rate, latency, exponent, b
     assert separator.nonfinite_samples == 6
     separator.reset()
     assert np.array_equal(separator.process(zeroed), output)
+
+
+@pytest.mark.parametrize("silence", [1, 333, 10_001])
+def test_a_clip_is_separated_the_same_after_any_digital_silence(clip, silence):
+    audio = sum(clip(48_000))[48_000:72_000]
+    alone, later = (
+        rtsep.Separator(keep=["speech"]).process(np.pad(audio, (zeros, 0)))[zeros:]
+        for zeros in (0, silence)
+    )
+    assert np.array_equal(alone, later)
 
 
 @pytest.mark.parametrize("frames", [0, 1, 203, 204, 205, 1_019, 1_020, 1_021])
