@@ -40,10 +40,10 @@ def speech_gain(sources, noise_hz=170, **options):
 
 
 def test_a_few_seconds_are_enough_and_tuning_helps(tmp_path):
-    clip = written(tmp_path / "buzz.wav", buzz(3))
+    clip = written(tmp_path / "buzz.wav", buzz(3, 95))
     quick, tuned = rtsep.train("buzz", [clip], quick=True), rtsep.train("buzz", [clip])
     assert (quick.tuned, tuned.tuned, tuned.is_voice) == (False, True, False)
-    assert speech_gain([]) + 1 < speech_gain([quick]) < speech_gain([tuned]) - 0.5
+    assert speech_gain([], 95) + 1 < speech_gain([quick], 95) < speech_gain([tuned], 95) - 0.5
 
 
 def test_the_same_input_gives_the_same_file_on_any_number_of_cores(tmp_path, monkeypatch):
