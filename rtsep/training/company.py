@@ -27,7 +27,7 @@ from rtsep.training.sounds import (
 
 _MOST_USER_MODELS = 24
 # So few recordings are of one particular sound, rather than of a kind.
-_FEW_EXAMPLES = 3
+FEW_EXAMPLES = 3
 _KIN_SHARE = 0.12
 
 
@@ -37,6 +37,7 @@ class Newcomer:
 
     model: Model
     sound: RecordedSound
+    relative: Model
     kin: frozenset[str]
 
 
@@ -52,7 +53,7 @@ class Company:
 
     def welcome(self, name: str, examples: Sequence[Example]) -> Newcomer:
         """Learn the examples' dictionaries, and give them the nearest built-in model's tuning."""
-        few = len(examples) <= _FEW_EXAMPLES
+        few = len(examples) <= FEW_EXAMPLES
         sound = RecordedSound(examples, OWN_VARIATION if few else CLASS_VARIATION)
         names = [n for n in self.models if (BUILT_IN_FOLDER / f"{n}.rtsep").exists()]
         shares = kinship.shares(sound, [self.players[n].part.tables for n in names])
@@ -73,7 +74,7 @@ class Company:
         else:
             model = replace(model, tuning=fresh_tuning(len(model.atoms), np.random.default_rng(0)))
         kin = {n for n, share in zip(names, shares, strict=True) if share > _KIN_SHARE}
-        return Newcomer(model, sound, frozenset({name, nearest, *kin}))
+        return Newcomer(model, sound, relative, frozenset({name, nearest, *kin}))
 
     def without(self, names: Collection[str]) -> list[Player]:
         return [player for name, player in self.players.items() if name not in names]

@@ -10,6 +10,7 @@ from rtsep.dsp import layout
 from rtsep.dsp.analysis import fit_spectra
 from rtsep.dsp.bands import known_bands
 from rtsep.dsp.framing import Framing
+from rtsep.dsp.history import FLOOR_COUNT
 from rtsep.engine.tables import Tables, band_atoms, join_parts
 from rtsep.models.model import Model
 from rtsep.training.dictionaries import active_powers
@@ -53,3 +54,18 @@ def taking_after(model: Model, relative: Model) -> Model:
     table[layout.START, : len(nearest)] += np.log(len(relative.atoms) / len(nearest))
     gains = np.zeros(model.atoms.shape, np.float32)
     return replace(model, tuning=relative.tuning | {"atom_table": table, "mask_gains": gains})
+
+
+def joined_with(model: Model, relative: Model) -> Model:
+    """Add the relative's atoms to the last example's, for what a few seconds do not show."""
+    own, theirs, count = model.tuning, relative.tuning, len(model.atoms)
+    table = np.concatenate([own["atom_table"][:, :count], theirs["atom_table"]], axis=1)
+    table[layout.START, :-FLOOR_COUNT] -= np.log(2)
+    gains = np.concatenate([own["mask_gains"], theirs["mask_gains"]])
+    return replace(
+        model,
+        atoms=np.concatenate([model.atoms, band_atoms(relative)]),
+        groups=np.pad(model.groups, (0, len(relative.atoms)), "edge"),
+        notes=f"Also holds the atoms of the model {relative.name}; see its credits.",
+        tuning=own | {"atom_table": table, "mask_gains": gains},
+    )

@@ -44,6 +44,7 @@ class Cast:
     """`leads` take turns to be named. `others` are named beside them, or are the background.
 
     `extras` are only ever background. `rivals` are what the leads must most be told from.
+    `extra_talk` is the share of scenes set aside for a lead under speech.
     """
 
     leads: Sequence[Player]
@@ -53,6 +54,7 @@ class Cast:
     room: RoomNoise
     extras: Sequence[Sound] = ()
     rivals: Sequence[Player] = ()
+    extra_talk: float = 0
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def choose_rehearsal(cast: Cast, rng: np.random.Generator) -> Rehearsal:
     voice, sound = (lead, partner) if lead.is_voice else (cast.speech, lead)
     if cast.speech in cast.leads and rng.random() < 0.22:
         named, has_background = [cast.speech], True
+    elif cast.extra_talk and rng.random() < cast.extra_talk:
+        named, has_background = [voice, sound], True
     elif cast.rivals:
         named, has_background = ([lead], True) if luck < 0.4 else ([lead, *cast.rivals], luck < 0.6)
     elif luck < 0.34:

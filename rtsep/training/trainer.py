@@ -12,8 +12,9 @@ from rtsep.engine.tables import part_of
 from rtsep.errors import RtsepError
 from rtsep.models.library import Library
 from rtsep.models.model import Model, check_name
-from rtsep.training.company import Company, Newcomer
+from rtsep.training.company import FEW_EXAMPLES, Company, Newcomer
 from rtsep.training.examples import ExampleSource, Notice, load_examples
+from rtsep.training.kinship import joined_with
 from rtsep.training.learner import Learner
 from rtsep.training.rehearsals import Cast, Fixed, Player
 from rtsep.training.tuning import tune
@@ -21,7 +22,9 @@ from rtsep.training.tuning import tune
 Progress = Callable[[str, float], None]
 
 # Counts, not times, so that the same examples always give the same model.
-_BASE_STEPS, _STEPS_PER_EXAMPLE, _MOST_STEPS = 100, 22, 540
+_BASE_STEPS, _STEPS_PER_EXAMPLE, _MOST_STEPS = 90, 20, 490
+# One particular sound gets few steps, so they are gentle, and spent on its usual scene.
+_PARTICULAR_PACE, _PARTICULAR_TALK = 0.6, 0.5
 
 
 def train(
@@ -77,7 +80,10 @@ def _tuned(
         rivals = [Player(rival.sound, Learner(rival.model))]
         # Other voices must then have somewhere to go: the background keeps its model of speech.
         model = replace(model, is_voice=model.is_voice and not rival.model.is_voice)
-    learner = Learner(model)
+    is_particular = len(model.credits) <= FEW_EXAMPLES and not (model.is_voice or rival)
+    if is_particular and newcomer.relative.tuning:
+        model = joined_with(model, newcomer.relative)
+    learner = Learner(model, _PARTICULAR_PACE if is_particular else 1)
     cast = Cast(
         leads=[Player(newcomer.sound, learner, model.is_voice)],
         others=company.without(newcomer.kin),
@@ -85,6 +91,7 @@ def _tuned(
         background=Fixed(part_of(company.background)),
         room=company.room,
         rivals=rivals,
+        extra_talk=_PARTICULAR_TALK if is_particular else 0,
     )
     tune(cast, steps, progress)
     return learner.model()
