@@ -55,7 +55,8 @@ class FfmpegDecoder:
         frames = 0
         # Joined recordings can change shape midway; each stretch is converted to the first's.
         for _, stretch in itertools.groupby(itertools.chain(self._first, self._decoded), _shape):
-            converter = av.AudioResampler("flt", self._layout, self.samplerate)
+            # A converter lingers until it is collected, and any threads of its own would too.
+            converter = av.AudioResampler("flt", self._layout, self.samplerate, threads=1)
             try:
                 for frame in itertools.chain(_gathered(stretch, size), [None]):
                     for converted in converter.resample(frame):

@@ -1,11 +1,14 @@
+import gc
 import struct
 
 import numpy as np
+import psutil
 import pytest
 import soundfile
 
 from rtsep.audio.reading import AudioReader, read_audio
 from rtsep.errors import RtsepError
+from rtsep.files.demo import MIXTURE_PATH
 from tests.files.recordings import RATE, ffmpeg, load, save, snr_db, tones
 
 
@@ -175,3 +178,16 @@ def test_any_damage_gives_samples_or_one_of_our_errors(tmp_path, suffix):
             assert str(error).startswith(f"cannot read {path}: ")
         else:
             assert samplerate > 0 and np.isfinite(audio).all()
+
+
+def test_reading_again_and_again_leaves_no_threads_behind():
+    read_audio(MIXTURE_PATH)
+    gc.collect()
+    before = psutil.Process().num_threads()
+    gc.disable()
+    try:
+        for _ in range(10):
+            read_audio(MIXTURE_PATH)
+        assert psutil.Process().num_threads() < before + 5
+    finally:
+        gc.enable()
