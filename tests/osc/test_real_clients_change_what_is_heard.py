@@ -34,7 +34,7 @@ def test_oscsend_and_the_pure_data_patch(jack, live, tmp_path):
         wait_for_gain(cable, live, 0)
 
         (tmp_path / "spy.pd").write_text(
-            "#N canvas 0 0 99 99 12;\n#X obj 0 0 r speech-level;\n#X obj 0 0 print level;\n"
+            "#N canvas 0 0 99 99 12;\n#X obj 0 0 r background-level;\n#X obj 0 0 print level;\n"
             "#X obj 0 0 r dog-mute;\n#X obj 0 0 print mute;\n"
             "#X connect 0 0 1 0;\n#X connect 2 0 3 0;\n"
         )
