@@ -24,18 +24,16 @@ class Controls:
         return self._values[find_parameter(PARAMETERS, parameter).name]
 
     def set(self, parameter: str, value: object) -> None:
-        self._values[parameter] = find_parameter(PARAMETERS, parameter).check(value)
-        self.publish()
+        self.set_many({}, {parameter: value})
 
     def get_source(self, source: str, parameter: str) -> float:
         return self._source(source)[find_parameter(SOURCE_PARAMETERS, parameter).name]
 
     def set_source(self, source: str, parameter: str, value: object) -> None:
-        self._source(source)[parameter] = find_parameter(SOURCE_PARAMETERS, parameter).check(value)
-        self.publish()
+        self.set_many({source: {parameter: value}}, {})
 
     def set_many(
-        self, sources: Mapping[str, Mapping[str, float]], parameters: Mapping[str, float]
+        self, sources: Mapping[str, Mapping[str, object]], parameters: Mapping[str, object]
     ) -> None:
         """Move several controls in one write."""
         with self._lock:
@@ -43,8 +41,8 @@ class Controls:
                 self._values[name] = find_parameter(PARAMETERS, name).check(value)
             for source, values in sources.items():
                 for name, value in values.items():
-                    row = find_parameter(SOURCE_PARAMETERS, name)
-                    self._source(source)[name] = row.check(value)
+                    checked = find_parameter(SOURCE_PARAMETERS, name).check(value)
+                    self._source(source)[name] = checked
         self.publish()
 
     def publish(self) -> None:
